@@ -1,0 +1,1 @@
+"""A fast multi-agent environment for EV smart charging."""

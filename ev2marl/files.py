@@ -1,0 +1,35 @@
+"""Where bundled files are, and how files are written."""
+
+import os
+import uuid
+from pathlib import Path
+from typing import Literal
+
+from ev2marl.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def bundled(folder: Literal["conf", "data", "policies"]) -> Path:
+    """The absolute path of a folder that ships with ev2marl, in a wheel or a checkout."""
+    package = Path(__file__).resolve().parent
+    in_wheel = package / "_bundled" / folder
+    return in_wheel if in_wheel.is_dir() else package.parent / folder
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Replace `path` in one move, so that a crash leaves the old file or the new one."""
+    target = Path(path)
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}. Choose another path.") from None
