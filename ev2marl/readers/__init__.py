@@ -1,5 +1,24 @@
-"""Users' files as clean tables."""
+"""Users' files as clean tables, each with a report of how it was understood."""
 
+from ev2marl.readers.api import (
+    inspect_file,
+    read_power,
+    read_price_table,
+    read_prices,
+    read_sessions,
+)
+from ev2marl.readers.intervals import on_regular_grid
 from ev2marl.readers.records import Record, read_records
+from ev2marl.readers.report import Report
 
-__all__ = ["Record", "read_records"]
+__all__ = [
+    "Record",
+    "Report",
+    "inspect_file",
+    "on_regular_grid",
+    "read_power",
+    "read_price_table",
+    "read_prices",
+    "read_records",
+    "read_sessions",
+]

@@ -303,7 +303,8 @@ def _reorder_parts(cells: pd.DataFrame, orders: dict[int, list[int]]) -> pd.Data
     if all(order == sorted(order) for order in orders.values()):
         return cells
     part = pd.Index(list(orders)).searchsorted(cells.index.to_numpy())
-    return pd.concat(
-        cells[part == number][order].set_axis(cells.columns, axis=1)
+    parts: list[pd.DataFrame] = [
+        cells.loc[part == number].iloc[:, order].set_axis(cells.columns, axis=1)
         for number, order in enumerate([list(range(cells.shape[1])), *orders.values()])
-    )
+    ]
+    return pd.concat(parts)
