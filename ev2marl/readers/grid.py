@@ -48,11 +48,14 @@ def as_text(value: object) -> str:
     """A typed cell in a spelling that the text parsers read back exactly."""
     match value:
         case str():
-            return value
+            # JSON can spell half a character, which no encoding can hold.
+            return value if value.isascii() else value.encode(errors="replace").decode()
         case None | list() | dict():
             return ""
         case float() if value.is_integer():
             return str(int(value))
+        case float() if len(str(value).partition(".")[2]) == 3:
+            return f"{value}0"  # 1.234 could be taken for 1234.
         case dt.timedelta():
             minutes, seconds = divmod(abs(round(value.total_seconds())), 60)
             sign = "-" if value.days < 0 else ""

@@ -12,13 +12,13 @@ import pandas as pd
 from ev2marl.readers.grid import TEXT, Grid, as_text, stack_rows
 from ev2marl.readers.source import MAX_NESTING, Source
 
-_SPACE = re.compile(r"\s*")
+_SPACE = re.compile(r"(?:\s|//.*)*+")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _MAX_NOTES = 200
 
 
 def looks_like_json(text: str) -> bool:
-    return re.match(r'\s*(\{\s*["{}\']|\[\s*[\[\]{"])', text) is not None
+    return re.match(_SPACE.pattern + r'(\{\s*["{}\']|\[\s*[\[\]{"])', text) is not None
 
 
 def read_json(text: str, source: Source) -> Grid:
@@ -64,6 +64,8 @@ def _parse(text: str, source: Source) -> Any:
         while (space := _SPACE.match(text, position)) and space.end() < len(text):
             document, position = decoder.raw_decode(text, space.end())
             documents.append(document)
+    except RecursionError:
+        raise source.error(f"the JSON is nested past the limit of {MAX_NESTING} levels.") from None
     except json.JSONDecodeError as error:
         raise source.error(
             f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}. "
@@ -80,6 +82,10 @@ def _is_keyed_by_row(value: Any) -> bool:
     return isinstance(value, dict) and bool(value) and all(key[:1].isdigit() for key in value)
 
 
+def _is_keyed_column(value: Any) -> bool:
+    return _is_keyed_by_row(value) and _is_column(list(value.values()))
+
+
 def _tables(node: Any) -> Iterator[Any]:
     """Each part of the document that could be the table."""
     if isinstance(node, list) and not _is_column(node):
@@ -89,9 +95,9 @@ def _tables(node: Any) -> Iterator[Any]:
     elif _is_keyed_by_row(node):
         yield node
     elif isinstance(node, dict):
-        for is_column in (_is_column, _is_keyed_by_row):
+        for is_column, fewest in ((_is_column, 2), (_is_keyed_column, 1)):
             columns = {key: value for key, value in node.items() if value and is_column(value)}
-            if len(columns) > 1 and "columns" not in columns:
+            if len(columns) >= fewest and "columns" not in columns:
                 yield columns
         for child in node.values():
             yield from _tables(child)

@@ -52,6 +52,10 @@ def parse_numbers(column: Column, table: Table) -> Floats:
     if either.any():
         takes_comma = _takes_comma(column, table, point, comma, either)
         point, comma = point & ~(either & takes_comma), comma & ~(either & ~takes_comma)
+        has_comma = bare.str.contains(",").to_numpy(bool)
+        if not table.source.decimal and (grouped := either & (takes_comma != has_comma)).any():
+            example = column.values[grouped].iloc[0]
+            table.source.assume(f"{example!r} in {column.name!r} was read with a thousands mark.")
     plain = bare.str.replace(",", "").where(
         point, bare.str.replace(".", "", regex=False).str.replace(",", ".")
     )
@@ -86,15 +90,13 @@ def _takes_comma(
     doubtful = column.values[either]
     shown = {mark for mark in ".," if doubtful.str.contains(mark, regex=False).any()}
     example, row = doubtful.iloc[0], int(doubtful.index[0])
-    if len(marks) != 1 and shown == {table.usual_decimal}:
+    if shown == {table.usual_decimal} and (not marks or marks >= shown):
         marks = shown
-    elif len(marks) != 1:
+    elif len(marks) != 1 or shown == {table.usual_decimal}:
         mend = "Write it with more or fewer than three decimals, or with no thousands mark"
         if source.config_group:
             mend = f"Set the decimal mark, '.' or ',', with {source.setting('decimal')}"
         raise source.error(
             f"{example!r} in {column.name!r} may hold a decimal or a thousands mark. {mend}.", row
         )
-    if marks != shown:
-        source.assume(f"{example!r} in {column.name!r} was read as having a thousands mark.")
     return np.full(len(either), marks == {","})

@@ -53,8 +53,8 @@ class Totals:
 
     def __str__(self) -> str:
         forms = {
-            "{:,} rows": self.rows,
-            "{:,} stations": self.stations,
+            "{:,} row" + "s" * (self.rows != 1): self.rows,
+            "{:,} station" + "s" * (self.stations != 1): self.stations,
             "{:,.1f} kWh": self.energy_kwh,
             "mean {:.6f} per kWh": self.mean_price_per_kwh,
         }

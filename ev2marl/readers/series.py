@@ -50,12 +50,14 @@ def understand_series(
         Gap(_utc(ends[at]), _utc(starts[at + 1]), int(sieve.rows[used[at]])) for at in before_gaps
     )
     intervals = tuple(dt.timedelta(seconds=length) for length in pd.unique(lengths_s))
-    if len(intervals) > 1 and not lengths_s.min() >= DAY_S - 3600:
+    if len(intervals) > 1 and lengths_s.min() < DAY_S - 3600:
         minutes = ", ".join(f"{step.total_seconds() / 60:g}" for step in intervals[:8])
         table.source.assume(f"The resolution changes part-way: intervals of {minutes} minutes.")
 
     rows = int(in_series.sum())
+    currency = stated_currency(column, table) if kind == "prices" else None
     if kind == "prices":
+        _note_odd_prices(means, currency, table)
         whole = Totals(rows, mean_price_per_kwh=float(np.nanmean(values[in_series])))
         usable = Totals(len(used), mean_price_per_kwh=float(means.mean()))
     else:
@@ -72,7 +74,7 @@ def understand_series(
         form=table.form,
         columns={"time": timeline.name, str(series.name): label},
         units={column.name: unit.name},
-        currency=stated_currency(column, table) if kind == "prices" else None,
+        currency=currency,
         timezone=timeline.zone.name,
         timezone_origin=timeline.zone.origin,
         site_timezone=site_zone(table),
@@ -128,6 +130,14 @@ def _place(timeline: Timeline, timed: NDArray[np.intp], table: Table) -> tuple[T
     if np.isnan(lengths_s).any():
         raise table.source.error("one time does not show how long a value holds. Add a row.")
     return times, lengths_s
+
+
+def _note_odd_prices(prices_per_kwh: Floats, currency: str | None, table: Table) -> None:
+    typical = np.median(np.abs(prices_per_kwh))
+    if 0 < typical < 0.002 or (typical > 10 and currency in {None, "EUR", "GBP", "USD", "CHF"}):
+        table.source.assume(
+            f"A typical price is {typical:g} per kWh. If not, set {table.source.setting('unit')}."
+        )
 
 
 def _refuse_meter_readings(column: Column, amounts: Floats, unit: Unit, table: Table) -> None:

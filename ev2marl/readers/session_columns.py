@@ -29,7 +29,7 @@ _MEANINGS = (
 )
 # From the surest name for a station to the weakest.
 STATION_WORDS = (
-    r"station|charg(e|ing)? ?(point|box|pole)|charger|\bcp ?(id)?\b|wallbox|ladesaule|ladesaeule"
+    r"station|charg(e|ing)? ?(point|box|post)|charger|\bcp ?(id)?\b|wallbox|ladesaule|ladesaeule"
     r"|laadpaal|borne",
     r"evse|ladepunkt|laadpunt|point ?de ?(re)?charge|\bpdc\b|\bpaal\b|\bsaule\b",
     r"device|\b(unit|asset|pile|cs|space) ?id\b|gerat",
@@ -41,7 +41,8 @@ _PORT_WORDS = (
 )
 _NOT_A_NAME = (
     r"type|\btyp\b|\bart\b|model|power|leistung|vermogen|puissance|\bk?wh?\b|status|\bstate\b|count\b"
-    r"|ad+res|zone|latitude|longitude|\b(lat|lon|zip|city|time|date)\b|post|vendor|operator|owner"
+    r"|ad+res|zone|latitude|longitude|\b(lat|lon|zip|city|time|date)\b|postal|post ?code"
+    r"|vendor|operator|owner"
     r"|user|card|customer|driver|rfid|vehicle|kunde|nutzer|klant|gebruiker|client|utilisateur"
 )
 _ID_WORDS = r"id\b|\b(no|nr|code|serial|ref)\b|number|nummer|numero"
@@ -183,7 +184,8 @@ class _Finder:
             for column in numeric
             if (says(column, ENERGY_WORDS) or _states_energy(column))
             and not says(column, f"{_NOT_ENERGY}|{_METER_WORDS}")
-            and not (is_price_unit(column.label) or "%" in column.label or _side(column))
+            and not (is_price_unit(column.label) or "%" in column.label)
+            and not says(column, r"start|begin|debut|stop|\b(end|ende|eind|einde|fin)\b")
             and (_states_energy(column) or not unit_in(column.label, "power"))
         ]
         by_meter = "meter_start" in self.given or "meter_stop" in self.given

@@ -54,9 +54,13 @@ def understand_sessions(table: Table, given: Mapping[str, str]) -> tuple[pd.Data
     sieve.reject("no station", (frame["station"] == "").to_numpy(bool))
     sieve.reject("a duplicate of an earlier row", frame.duplicated().to_numpy())
     sieve.require_rows()
-    if len(long := sieve.rows[sieve.usable & (stay_s > _LONG_STAY_DAYS * DAY_S)].tolist()):
-        table.source.assume(f"Stays of over {_LONG_STAY_DAYS} days were kept: {name_rows(long)}.")
+    is_long = sieve.usable & (stay_s > _LONG_STAY_DAYS * DAY_S)
+    _note(f"Stays of over {_LONG_STAY_DAYS} days were kept", is_long, table)
     usable = frame[sieve.usable].reset_index(drop=True)
+    _note(
+        "Stays that overlap an earlier one at their port were kept", _overlaps(frame, sieve), table
+    )
+    _note_near_namesakes(usable["station"], table)
     usable["port"] = usable["port"].where(usable["port"] != "")
     named = {
         "station": columns.station,
@@ -92,6 +96,21 @@ def understand_sessions(table: Table, given: Mapping[str, str]) -> tuple[pd.Data
 def _names(column: Column) -> Cells:
     """Ids as text. A blank in a column of ids makes other programs write 1 as 1.0."""
     return column.values.str.replace(r"^(\d+)[.,]0$", r"\1", regex=True)
+
+
+def _overlaps(frame: pd.DataFrame, sieve: Sieve) -> Mask:
+    stays = frame[sieve.usable & (frame["port"] != "")].sort_values("arrival", kind="stable")
+    port = stays.groupby(["station", "port"], sort=False).ngroup()
+    free_from = stays["departure"].groupby(port).cummax().groupby(port).shift()
+    return np.isin(sieve.rows, stays.index[stays["arrival"] < free_from])
+
+
+def _note_near_namesakes(stations: Cells, table: Table) -> None:
+    names = stations.drop_duplicates()
+    keys = names.str.lower().str.rstrip(".")
+    if len(repeated := keys[keys.duplicated()]):
+        alike = " and ".join(map(repr, names[keys == repeated.iloc[0]].head(2)))
+        table.source.assume(f"Names such as {alike} were kept as different stations.")
 
 
 def _totals(frame: pd.DataFrame) -> Totals:

@@ -9,6 +9,7 @@ import re
 import zipfile
 import zlib
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from ev2marl.errors import InputError
@@ -122,6 +123,8 @@ def decode(content: bytes, source: Source) -> tuple[str, str]:
             raise source.error(f"broken {encoding} at byte {error.start}. Save as UTF-8.") from None
         text, encoding = _decode_legacy(content, source)
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if text.startswith("```"):  # Copied with its Markdown fence.
+        text = re.sub(r"(?m)^```\w*", "", text)
     if re.search(r"[\x00-\x08]", text[:4096]) or "\x00" in text:
         raise source.error(
             "this holds binary data (such as NUL bytes), not text. Save it as CSV, JSON, Excel or "
@@ -143,7 +146,10 @@ def _unicode_encoding(content: bytes) -> str:
 
 def _decode_legacy(content: bytes, source: Source) -> tuple[str, str]:
     """Take the Western code page that gives the most Western letters. Digits never depend on it."""
-    sample = content.translate(None, bytes(range(128)))[:10_000]
+    # What is valid UTF-8 stays so, since files are patched and appended to in other encodings.
+    text = content.decode("utf-8", "surrogateescape")
+    strays = islice(re.finditer("[\udc80-\udcff]", text), 10_000)
+    sample = bytes(ord(stray[0]) - 0xDC00 for stray in strays)
 
     def plausibility(encoding: str) -> int:
         return len(re.findall("[äöüÄÖÜßéèêëàâçîïôûÉøåæ€£°]", sample.decode(encoding, "replace")))
@@ -152,11 +158,5 @@ def _decode_legacy(content: bytes, source: Source) -> tuple[str, str]:
     source.assume(
         f"The text is not UTF-8 and was read as {encoding}. If names look wrong, save it as UTF-8."
     )
-    # Line by line, because appended exports may each have their own encoding.
-    lines = []
-    for line in content.splitlines(keepends=True):
-        try:
-            lines.append(line.decode())
-        except UnicodeDecodeError:
-            lines.append(line.decode(encoding, "replace"))
-    return "".join(lines), encoding
+    letters = {0xDC00 + code: bytes([code]).decode(encoding, "replace") for code in range(128, 256)}
+    return text.translate(letters), encoding

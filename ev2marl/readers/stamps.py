@@ -110,13 +110,8 @@ def split_intervals(cells: Cells) -> tuple[Cells, "Cells | None"]:
     if not cells.str.contains(r"\d[:h]\d\d.*[^:\d].*\d[:h]\d\d").any():
         return cells, None
     patterns = [p for p in (_SPACED_INTERVAL, _ISO_INTERVAL) if cells.str.match(p).any()]
-    tight = cells[cells.str.match(_TIGHT_INTERVAL)]
-    if len(tight):
-        # `00:00-01:00` could also carry an offset, but a column has only a few offsets.
-        tails = tight.str.replace(_TIGHT_INTERVAL, r"\2", regex=True)
-        heads = tight.str.replace(rf"^(?:.* )?({_CLOCK_TEXT}) ?-[ \d:]*$", r"\1", regex=True)
-        if tails.nunique() >= heads.nunique() - 1 and tails.isin(heads).any():
-            patterns.append(_TIGHT_INTERVAL)
+    if _ends_in_clock_times(cells[cells.str.match(_TIGHT_INTERVAL)]):
+        patterns.append(_TIGHT_INTERVAL)
     starts, ends = cells, None
     for pattern in patterns:
         fits = starts.str.match(pattern)
@@ -125,6 +120,19 @@ def split_intervals(cells: Cells) -> tuple[Cells, "Cells | None"]:
         )
         starts = starts.str.replace(pattern, r"\1", regex=True)
     return starts, ends
+
+
+def _ends_in_clock_times(cells: Cells) -> bool:
+    """Whether the tails of cells such as `00:00-01:00` are ends, and not offsets from UTC."""
+    pairs = cells.str.replace(r"^(?:.* )?([\d:]+) ?- ?([\d:]+)$", r"\1 \2", regex=True).unique()
+    minutes = [
+        [int(clock.split(":")[0]) * 60 + int(clock.split(":")[1]) for clock in pair.split()]
+        for pair in pairs
+        if pair.count(":") != 3  # Seconds in the start alone make the tail an offset.
+    ]
+    tails = {tail for _, tail in minutes}
+    lengths = {(tail - head) % 1440 for head, tail in minutes}
+    return any(tail > 720 or tail % 30 for tail in tails) or len(lengths) < len(tails)
 
 
 def content_of(sample: Cells) -> Content | None:

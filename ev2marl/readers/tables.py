@@ -21,6 +21,7 @@ _SAMPLE_CELLS = 300
 _MISSING = (
     "[-\u2013\u2014?]+|" + r"n/?[ae]|n\.a\.|nan|nat|null|none|<na>|\\N|#n/?[avb]|k\.a\.|n\.v\.t\."
 )
+_INVISIBLE = r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f" + "\u200b\u200e\u200f\u2060\u00ad]"
 _DATE = (
     r"(?:[A-Za-z]{2,10}\.?,? )?(?:\d{1,4}[-./]\d{1,2}[-./]\d{1,4}|(?:19|20)\d{6}|1\d{9}"
     r"|\d{1,2}\.?[- ][A-Za-zäéû]{3,9}\.?[- ]\d{2,4}"
@@ -142,7 +143,7 @@ def _tidy(grid: Grid) -> Grid:
     for place in cells:
         column = cells[place]
         if column.str.contains("[^ -~]|^['=]|  ").any():
-            column = column.str.replace("[\u200b-\u200f\u2060\u00ad]", "", regex=True)
+            column = column.str.replace(_INVISIBLE, "", regex=True)
             column = column.str.replace("[\\s\u00a0\u2009\u202f\u3000]+", " ", regex=True)
             column = column.str.replace(r"""^="(.*)"$|^'([-+\d][^']*)$""", r"\1\2", regex=True)
             if column.str.contains("[\uff01-\uff5e\u0300-\u036f]").any():

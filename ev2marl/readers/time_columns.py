@@ -3,6 +3,9 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from ev2marl.readers.date_order import settle_date_order
 from ev2marl.readers.grid import Cells
 from ev2marl.readers.stamps import Content, Stamps, content_of, parse_stamps, split_intervals
@@ -22,6 +25,7 @@ START_WORDS = (
 END_WORDS = (
     r"stop|depart|abfahrt|vertrek|plug ?(ged)? ?out|unplug|disconnect|deconnexion|debranch|eind"
     r"|a(b|us)gesteckt|a(b|us)steck|afgekoppeld|losgekoppeld|check ?out|finish"
+    r"|complet|beendet|termine"
     r"|(?<!week)end(e|ed|ing)?\b|\bend|(date|heure)(de)?fin|(session|charge|transaction)end"
     r"|\b(to|till|until|bis|tot|fin|exit|sortie|leave)\b"
 )
@@ -57,13 +61,16 @@ class TimeColumn:
             return split_intervals(self.main.values)
         # Spreadsheets give dates a midnight, and clock times a first day.
         dates = self.main.values.str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "", regex=True)
+        if (is_serial := dates.str.fullmatch(r"\d{5}")).any():
+            written = np.datetime_as_string(parse_stamps(dates).wall(), unit="D")
+            dates = dates.mask(is_serial, pd.Series(written, dates.index, dtype=dates.dtype))
         clocks = self.clock.values.str.replace(r"^(1899|1900|1970)-\d\d-\d\d[ T]", "", regex=True)
         starts, ends = split_intervals(clocks)
         return (dates + " " + starts).where((dates != "") & (starts != ""), ""), ends
 
     def states_zone(self) -> bool:
         stamps = parse_stamps(split_intervals(self.parts[-1].sample)[0])
-        in_cells = (stamps.offset_s == stamps.offset_s).any() or (stamps.zone != "").any()
+        in_cells = np.isfinite(stamps.offset_s).any() or (stamps.zone != "").any()
         return bool(in_cells or zone_in(" ".join(column.label for column in self.parts)))
 
 
@@ -89,11 +96,13 @@ def _time_content(column: Column) -> Content | None:
             return None
     if content == "stamp" and sample.str.match(r"(1899|1900|1970)-(12-3|01-01)").all():
         return "clock"
-    return "stamp" if content == "number" else content
+    if content == "number":
+        return "date" if sample.str.fullmatch(r"\d{5}").all() else "stamp"
+    return content
 
 
 def is_all_midnight(column: Column) -> bool:
-    return not (parse_stamps(column.sample).clock_s > 0).any()
+    return not (parse_stamps(split_intervals(column.sample)[0]).clock_s > 0).any()
 
 
 def zone_column_for(table: Table, *, is_end: bool) -> Column | None:

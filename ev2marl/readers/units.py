@@ -19,23 +19,11 @@ _CURRENCIES = {"€": "EUR", "£": "GBP", "$": "$", "euro": "EUR", "euros": "EUR
         r"\w+", "EUR USD GBP CHF NOK SEK DKK PLN CZK HUF RON CAD AUD NZD JPY CNY"
     )
 }
-_CENTS = {
-    "c",
-    "ct",
-    "cts",
-    "cent",
-    "cents",
-    "centimes",
-    "eurocent",
-    "eurct",
-    "p",
-    "pence",
-    "ore",
-    "øre",
-    "rp",
-    "rappen",
-    "snt",
-}
+# A lone c or p counts only in a unit, since it may also name a station or a zone.
+_CENTS = re.compile(
+    r"(?i)¢|(?<![^\W\d_])(?:(?:euro?)?(?:cts?|cents?|centimes)|pence|[oöø]re|rp|rappen|snt)"
+    r"(?![^\W\d_])|(?:ct|cent)s?(?:per)?kwh|(?<![^\W\d_])(?:c€?|ceur|p)(?: ?/ ?|[_ ]per[_ ]|_)kwh"
+)
 _CHOICES = {
     "energy": "Wh, kWh or MWh",
     "power": "W, kW or MW, or Wh, kWh or MWh per interval",
@@ -55,10 +43,13 @@ def currency_in(text: str) -> str | None:
     return next((_CURRENCIES[token] for token in tokens if token in _CURRENCIES), None)
 
 
+def _is_in_cents(text: str) -> bool:
+    return _CENTS.search(text) is not None
+
+
 def is_price_unit(text: str) -> bool:
-    per_energy = re.search(r"(?i)(/ ?|per.?|pro |par )[km]wh", text)
-    has_money = currency_in(text) or _CENTS & set(words(text).split())
-    return bool(has_money and (per_energy or re.search(r"(?i)[km]wh", text)))
+    has_money = currency_in(text) or _is_in_cents(text)
+    return bool(has_money and re.search(r"(?i)[km]wh", text))
 
 
 def unit_in(text: str, quantity: Quantity) -> Unit | None:
@@ -76,7 +67,7 @@ def unit_in(text: str, quantity: Quantity) -> Unit | None:
     name = f"{prefix if prefix == 'k' else prefix.upper()}W{hours}"
     if quantity != "price":
         return Unit(name, _PREFIXES[prefix], bool(hours))
-    if _CENTS & set(spelled.split()) or "¢" in text:
+    if _is_in_cents(text):
         return Unit(f"cents per {name}", 0.01 / _PREFIXES[prefix], False)
     return Unit(f"per {name}", 1 / _PREFIXES[prefix], False)
 

@@ -157,7 +157,7 @@ def locate(
                     f"Set {source.setting('timezone', 'Europe/London')}.",
                     table.rows[at[0]],
                 )
-        zone = Zone(", ".join(sorted(found)[:6]), origin)
+        zone = Zone(", ".join("UTC" if n == "Z" else n for n in sorted(found)[:6]), origin)
     if pending.any():
         zone = _column_zone(columns[0], header_zone, table)
         tzinfo = find_zone(zone.name)

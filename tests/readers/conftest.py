@@ -1,4 +1,8 @@
+import warnings
+
 import pytest
+
+from ev2marl.errors import DataWarning
 
 
 @pytest.fixture
@@ -11,3 +15,11 @@ def write(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(autouse=True)
+def only_data_warnings():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", DataWarning)
+        yield
