@@ -1,0 +1,153 @@
+"""The `Scenario`: everything that happens in one episode, whatever the policy does."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime, tzinfo
+from itertools import pairwise
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ev2marl.errors import suggest
+from ev2marl.files import PathLike
+from ev2marl.scenario import file
+from ev2marl.scenario.limits import check_size
+from ev2marl.scenario.parts import Series, Session, Station, Transformer
+from ev2marl.scenario.task import Degradation, Task
+from ev2marl.scenario.time import StepMinutes, ZoneName, zone_named
+from ev2marl.validation import Count, Name, Validated, require
+
+
+class Scenario(Validated):
+    """One episode, frozen and validated. Prices are per kWh. `docs/scenarios.md` has each field."""
+
+    start: datetime
+    step_minutes: StepMinutes
+    steps: Count
+    currency: Name
+    timezone: ZoneName | None = None
+    task: Task | None = None
+    degradation: Degradation = Degradation()
+    charge_price: Series
+    discharge_price: Series
+    setpoint_kw: Series | None = None
+    transformers: tuple[Transformer, ...] = Field(min_length=1)
+    stations: tuple[Station, ...] = Field(min_length=1)
+    sessions: tuple[Session, ...]
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a scenario file."""
+        return cls.from_dict(file.read(path), str(path))
+
+    def save(self, path: PathLike) -> None:
+        """Write a scenario file, atomically, from which the episode replays exactly."""
+        file.write(path, self.model_dump(mode="json", exclude_none=True))
+
+    @property
+    def zone(self) -> tzinfo:
+        """The site's zone: `timezone`, or else the offset of `start`."""
+        zone = zone_named(self.timezone) if self.timezone else self.start.tzinfo
+        assert zone is not None
+        return zone
+
+    @property
+    def effective_task(self) -> Task:
+        """`task`, or else tracking if there is a setpoint and profit if there is none."""
+        return self.task or Task(name="profit" if self.setpoint_kw is None else "tracking")
+
+    def series(self) -> Iterator[tuple[str, Series]]:
+        """Every series that is given, with its key."""
+        owners: list[tuple[str, Validated]] = [("", self)]
+        owners += [(f"transformers[{k}].", part) for k, part in enumerate(self.transformers)]
+        owners += [(f"stations[{k}].", part) for k, part in enumerate(self.stations)]
+        for prefix, owner in owners:
+            for key, values in owner:
+                if isinstance(values, tuple) and key.endswith(("_kw", "_price")):
+                    yield prefix + key, values
+
+    def __repr__(self) -> str:
+        return (
+            f"Scenario({self.start.isoformat()}, {self.steps} steps of {self.step_minutes:g} min, "
+            f"{len(self.stations)} stations, {len(self.sessions)} sessions)"
+        )
+
+    __str__ = __repr__
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _with_fixed_offset(cls, start: Any) -> datetime:
+        text = start.isoformat() if isinstance(start, datetime) else str(start)
+        mend = f"{text!r} should be a time with its offset, such as 2023-01-30T05:00:00+01:00."
+        try:
+            # A fixed offset, as in the file, so that a saved scenario equals its original.
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            raise ValueError(mend) from None
+        require(moment.tzinfo is not None and 1900 <= moment.year <= 2200, mend)
+        return moment
+
+    @field_validator("task", mode="before")
+    @classmethod
+    def _from_bare_name(cls, task: Any) -> Any:
+        return {"name": task} if isinstance(task, str) else task
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ports = sum(station.ports for station in self.stations)
+        check_size(max(ports, len(self.transformers)), self.steps, self.step_minutes)
+        for key, values in self.series():
+            require(
+                len(values) >= self.steps,
+                f"{key} has {len(values)} values, but needs one for each of {self.steps} steps.",
+            )
+        require(
+            self.effective_task.name != "tracking" or self.setpoint_kw is not None,
+            "the tracking task needs setpoint_kw, which this scenario lacks. Use task=profit.",
+        )
+        self._check_names()
+        self._check_sessions()
+        return self
+
+    def _check_names(self) -> None:
+        for key, parts in (("transformers", self.transformers), ("stations", self.stations)):
+            name, count = Counter(part.name for part in parts).most_common(1)[0]
+            require(count == 1, f"{count} {key} are named {name!r}; give each its own name.")
+        known = {transformer.name for transformer in self.transformers}
+        for k, station in enumerate(self.stations):
+            if station.transformer not in known:
+                raise ValueError(
+                    f"stations[{k}]: there is no transformer {station.transformer!r}. "
+                    + suggest(station.transformer, sorted(known))
+                )
+
+    def _check_sessions(self) -> None:
+        ports = {station.name: station.ports for station in self.stations}
+        for k, session in enumerate(self.sessions):
+            if session.station not in ports:
+                raise ValueError(
+                    f"sessions[{k}]: there is no station {session.station!r}. "
+                    + suggest(session.station, ports)
+                )
+            require(
+                session.port < ports[session.station],
+                f"sessions[{k}]: {session.station!r} has no port {session.port}; "
+                f"its {ports[session.station]} port(s) are numbered from 0.",
+            )
+            require(
+                session.departure <= self.steps,
+                f"sessions[{k}]: departure ({session.departure}) is after the episode's "
+                f"{self.steps} steps. Cut the stay or raise steps.",
+            )
+        stays = sorted(enumerate(self.sessions), key=lambda e: (_place(e[1]), e[1].arrival))
+        for (j, first), (k, second) in pairwise(stays):
+            require(
+                _place(first) != _place(second) or first.departure <= second.arrival,
+                f"sessions[{j}] and sessions[{k}] overlap on port {first.port} of "
+                f"{first.station!r}: one leaves at step {first.departure} and the other arrives "
+                f"at step {second.arrival}. Move one of them.",
+            )
+
+
+def _place(session: Session) -> tuple[str, int]:
+    return session.station, session.port

@@ -1,0 +1,43 @@
+"""What is asked of the agents and how it is scored. The defaults are the file format's."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ev2marl.validation import NonNegative, Number, Positive, Validated
+
+
+class Task(Validated):
+    """The task's name, its reward weights, and what agents see and are paid.
+
+    The weights apply to the profit task only; their defaults are the paper's (27).
+    """
+
+    name: Literal["tracking", "profit"]
+    overload_per_kwh: NonNegative = 400.0
+    unmet_per_kwh: NonNegative = 0.0
+    throughput_per_kwh: NonNegative = 0.0
+    dissatisfaction_scale: NonNegative = 100.0
+    dissatisfaction_decay: NonNegative = 10.0
+    reveal: bool | None = None
+    observe: Literal["local", "broadcast", "global"] = "broadcast"
+    credit: Literal["local", "team", "difference"] = "local"
+    flat_observation: Literal["paper", "stations"] = "paper"
+
+    @property
+    def reveals(self) -> bool:
+        """Whether SoC, desired energy and departure are shown."""
+        return self.name == "profit" if self.reveal is None else self.reveal
+
+
+class Degradation(Validated):
+    """The constants of battery ageing, the paper's (3) and (4)."""
+
+    calendar_soc_factor: NonNegative = 6.23e6
+    calendar_offset: Number = 1.38e6
+    activation_k: NonNegative = 6976.0
+    temperature_c: Annotated[Number, Field(gt=-273.15)] = 28.0
+    battery_age_days: Positive = 730.0
+    cycle_offset: NonNegative = 4.02e-4
+    cycle_depth_factor: NonNegative = 2.04e-3
+    lifetime_throughput_kwh: Positive = 11160.0
