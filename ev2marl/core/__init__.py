@@ -1,0 +1,1 @@
+"""The compiled simulator: physics over arrays of envs, stations and ports."""

@@ -1,0 +1,177 @@
+"""Scenarios to the core's arrays, and back."""
+
+from collections.abc import Sequence
+from datetime import datetime, tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ev2marl.core.layout import EVENT, GRID, PRICE, SESSION, Episodes, Floats, Integers, Records
+from ev2marl.core.site import Site
+from ev2marl.jit import inner, kernel
+from ev2marl.scenario import Scenario, Session
+
+GRID_SERIES = ("load_kw", "pv_kw", "load_forecast_kw", "pv_forecast_kw")
+SESSION_FIELDS: tuple[str, ...] = SESSION.names or ()
+EVENT_FIELDS: tuple[str, ...] = EVENT.names or ()
+
+
+def wall_clock_s(utc_s: Integers, zone: tzinfo) -> Integers:
+    """Instants as a clock in `zone` shows them, both in seconds since 1970."""
+    instants = pd.DatetimeIndex(utc_s.astype("datetime64[s]"), tz="UTC")
+    return instants.tz_convert(zone).tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
+
+
+def site_of(scenario: Scenario) -> Site:
+    """A scenario's site. Each station with prices of its own gets its own tariff."""
+    priced = np.array([bool(s.charge_price or s.discharge_price) for s in scenario.stations])
+    unpriced = {"charge_price": None, "discharge_price": None}
+    bare = dict.fromkeys(GRID_SERIES) | {"demand_response": ()}
+    return Site(
+        [station.replace(**unpriced) for station in scenario.stations],
+        [transformer.replace(**bare) for transformer in scenario.transformers],
+        tariffs=(np.cumsum(priced) * priced).tolist(),
+        steps=scenario.steps,
+        step_minutes=scenario.step_minutes,
+        zone=scenario.zone,
+        currency=scenario.currency,
+        has_setpoint=scenario.setpoint_kw is not None,
+    )
+
+
+def pack(scenario: Scenario, site: Site, envs: int) -> Episodes:
+    """The arrays in which each of `envs` envs plays `scenario`."""
+    length = max(site.series_length, *(len(values) for _, values in scenario.series()))
+
+    def padded(values: Sequence[float] | None) -> Floats:
+        given = np.array(values or [0.0])
+        return np.pad(given, (0, length - len(given)), mode="edge")
+
+    prices = np.zeros((envs, site.tariffs, length), PRICE)
+    by_tariff = dict(zip(site.arrays.stations["tariff"].tolist(), scenario.stations, strict=True))
+    for tariff, owner in (by_tariff | {0: scenario}).items():
+        prices["charge"][:, tariff] = padded(owner.charge_price or scenario.charge_price)
+        prices["discharge"][:, tariff] = padded(owner.discharge_price or scenario.discharge_price)
+
+    slots = max(len(transformer.demand_response) for transformer in scenario.transformers)
+    grid = np.zeros((envs, len(scenario.transformers), length), GRID)
+    events = np.zeros((envs, len(scenario.transformers), slots), EVENT)
+    for w, transformer in enumerate(scenario.transformers):
+        for kind in ("load", "pv"):
+            truth = getattr(transformer, f"{kind}_kw")
+            grid[f"{kind}_kw"][:, w] = padded(truth)
+            forecast = getattr(transformer, f"{kind}_forecast_kw")
+            grid[f"{kind}_forecast_kw"][:, w] = padded(forecast or truth)
+        for slot, event in enumerate(transformer.demand_response):
+            events[:, w, slot] = tuple(getattr(event, field) for field in EVENT_FIELDS)
+
+    start_s = int(scenario.start.timestamp())
+    clock_s = wall_clock_s(start_s + site.step_s * np.arange(length), site.zone)
+    sessions = _pack_sessions(scenario.sessions, site)
+    episodes = Episodes(
+        start_s=np.full(envs, start_s, np.int64),
+        wall_clock_s=np.tile(clock_s, (envs, 1)),
+        prices=prices,
+        setpoint_kw=np.tile(padded(scenario.setpoint_kw), (envs, 1)),
+        grid=grid,
+        events=events,
+        sessions=np.tile(sessions, envs),
+        first_session=len(sessions) * np.arange(envs + 1, dtype=np.int64),
+    )
+    derive(episodes)
+    return episodes
+
+
+def _pack_sessions(sessions: Sequence[Session], site: Site) -> Records:
+    first_port = dict(zip(site.agents, site.arrays.stations["first_port"].tolist(), strict=True))
+    rows = np.zeros(len(sessions), SESSION)
+    for field in set(SESSION_FIELDS) - {"port", "model", "number"}:
+        rows[field] = [getattr(session, field) for session in sessions]
+    rows["port"] = [first_port[session.station] + session.port for session in sessions]
+    rows["number"] = np.arange(len(sessions))
+    return rows[np.lexsort((rows["arrival"], rows["port"]))]
+
+
+def unpack(
+    site: Site, episodes: Episodes, env: int, models: Sequence[str], **fields: Any
+) -> Scenario:
+    """The scenario that `env` plays. `fields` are those that the arrays do not hold."""
+
+    def prices(tariff: int) -> dict[str, list[float]]:
+        row = episodes.prices[env, tariff]
+        return {f"{way}_price": row[way].tolist() for way in ("charge", "discharge")}
+
+    def rows(records: Records) -> list[dict[str, Any]]:
+        names = records.dtype.names or ()
+        return [dict(zip(names, values, strict=True)) for values in records.tolist()]
+
+    transformers = []
+    for w, transformer in enumerate(site.transformers):
+        grid, events = episodes.grid[env, w], episodes.events[env, w]
+        series = {name: grid[name].tolist() for name in GRID_SERIES if grid[name].any()}
+        transformers.append(
+            transformer.replace(**series, demand_response=rows(events[events["end"] > 0]))
+        )
+    sessions = rows(
+        episodes.sessions[episodes.first_session[env] : episodes.first_session[env + 1]]
+    )
+    sessions.sort(key=lambda session: session.pop("number"))
+    for session in sessions:
+        session["station"] = site.agents[site.port_station[session["port"]]]
+        session["port"] = int(site.port_slot[session["port"]])
+        session["model"] = models[session["model"]]
+    tariffs = site.arrays.stations["tariff"].tolist()
+    return Scenario.from_dict(
+        {
+            "start": datetime.fromtimestamp(int(episodes.start_s[env]), site.zone),
+            "step_minutes": site.step_minutes,
+            "steps": site.steps,
+            "currency": site.currency,
+            **prices(0),
+            "setpoint_kw": episodes.setpoint_kw[env].tolist() if site.has_setpoint else None,
+            "transformers": transformers,
+            "stations": [
+                station.replace(**prices(tariff)) if tariff else station
+                for station, tariff in zip(site.stations, tariffs, strict=True)
+            ],
+            "sessions": sessions,
+            **fields,
+        }
+    )
+
+
+@kernel
+def derive(episodes: Episodes) -> None:
+    """Fill the fields that follow from the others: price sums and demand response per step."""
+    for env in range(len(episodes.start_s)):
+        for tariff in range(episodes.prices.shape[1]):
+            total = 0.0
+            for price in episodes.prices[env, tariff]:
+                price.charge_sum_before = total
+                total += price.charge
+        for w in range(episodes.grid.shape[1]):
+            for event in episodes.events[env, w]:
+                for t in range(event.start, min(event.end, episodes.grid.shape[2])):
+                    grid = episodes.grid[env, w, t]
+                    if grid.reduction_kw == 0:
+                        grid.first_announced = grid.last_announced = event.announced
+                    grid.first_announced = min(grid.first_announced, event.announced)
+                    grid.last_announced = max(grid.last_announced, event.announced)
+                    grid.reduction_kw += event.reduction_kw
+
+
+@inner
+def known_grid(episodes: Episodes, env: int, w: int, now: int, t: int) -> tuple[float, float]:
+    """Load minus PV, and demand response, of transformer `w` in step `t`, as known in `now`."""
+    grid = episodes.grid[env, w, min(t, episodes.grid.shape[2] - 1)]
+    base_kw = grid.load_kw - grid.pv_kw if t == now else grid.load_forecast_kw - grid.pv_forecast_kw
+    within = t < episodes.grid.shape[2]
+    if within and now >= grid.last_announced:
+        return base_kw, grid.reduction_kw
+    reduction_kw = 0.0
+    if not within or now >= grid.first_announced:
+        for event in episodes.events[env, w]:
+            if event.announced <= now and event.start <= t < event.end:
+                reduction_kw += event.reduction_kw
+    return base_kw, reduction_kw

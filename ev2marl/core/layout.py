@@ -1,0 +1,163 @@
+"""The arrays that kernels work on.
+
+Each is a NumPy record array: a kernel reads `port.energy_kwh`, and Python reads the same field of
+every port at once as `ports["energy_kwh"]`. What one port needs lies together in memory.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Records = NDArray[Any]
+Record = Any
+Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def record(**fields: Any) -> np.dtype[Any]:
+    """A record type with the given fields."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+STATION = record(
+    transformer="i4",
+    tariff="i4",  # its row of prices; 0 is the site's
+    first_port="i4",
+    ports="i4",
+    phases="i4",
+    is_dc="?",
+    voltage_v="f8",
+    max_charge_a="f8",
+    max_discharge_a="f8",
+    port_min_charge_a="f8",
+    port_max_charge_a="f8",
+    port_min_discharge_a="f8",
+    port_max_discharge_a="f8",
+    port_kw="f8",  # one port's rating, with an EV that uses every phase
+)
+
+TRANSFORMER = record(max_kw="f8", min_kw="f8", stations="i4", ports="i4", rated_ev_kw="f8")
+
+SESSION = record(
+    port="i4",  # counted over the whole site
+    arrival="i4",
+    departure="i4",
+    phases="i4",
+    model="i4",  # index into the episode's model names
+    number="i4",  # its place in the scenario's list
+    arrival_kwh="f8",
+    desired_kwh="f8",
+    capacity_kwh="f8",
+    min_kwh="f8",
+    max_ac_kw="f8",
+    max_dc_kw="f8",
+    max_discharge_kw="f8",
+    min_ac_kw="f8",
+    min_dc_kw="f8",
+    min_discharge_kw="f8",
+    charge_efficiency="f8",
+    discharge_efficiency="f8",
+    transition_soc="f8",
+)
+
+PRICE = record(charge="f8", discharge="f8", charge_sum_before="f8")
+
+GRID = record(
+    load_kw="f8",
+    pv_kw="f8",
+    load_forecast_kw="f8",
+    pv_forecast_kw="f8",
+    reduction_kw="f8",  # all demand response in this step, announced or not
+    first_announced="i4",  # of the events that cover this step
+    last_announced="i4",
+)
+
+EVENT = record(announced="i4", start="i4", end="i4", reduction_kw="f8")
+
+# One EV at one station: what the two can do together, and the battery's state.
+PORT = record(
+    plugged="?",
+    session="i4",  # the one plugged in, or else the next
+    next_event="i4",  # the step of the next arrival or departure
+    arrival="i4",
+    departure="i4",
+    trace_at="i8",  # trace_kwh[trace_at + t] is this battery after step t
+    energy_kwh="f8",
+    power_kw="f8",  # in the last step, grid side, negative when discharging
+    given_kwh="f8",  # since arrival, grid side, net
+    desired_kwh="f8",
+    capacity_kwh="f8",
+    full_kwh="f8",  # from here on it counts as full
+    min_kwh="f8",
+    kw_per_a="f8",
+    ev_max_kw="f8",  # the EV's own AC or DC limit
+    max_charge_kw="f8",  # the least of the EV's, the port's and the station's limits
+    max_discharge_kw="f8",
+    min_charge_a="f8",  # the greater of the port's and the EV's minimum
+    min_discharge_a="f8",
+    charge_efficiency="f8",
+    discharge_efficiency="f8",
+    transition_soc="f8",
+)
+
+# One station in the last step.
+METER = record(
+    power_kw="f8", profit="f8", throughput_kwh="f8", unmet_kwh="f8", dissatisfaction="f8"
+)
+
+# One transformer in the last step.
+FLOW = record(
+    drawn_kw="f8",  # by its stations that took power
+    fed_kw="f8",  # by its stations that gave power, as a magnitude
+    room_up_kw="f8",  # EV power above this overloads it
+    room_down_kw="f8",  # EV power below this overloads it
+)
+
+# One site in one step.
+LOG = record(
+    ev_power_kw="f8",
+    site_power_kw="f8",
+    charged_kwh="f8",
+    discharged_kwh="f8",
+    profit="f8",
+    overload_kwh="f8",
+    reward="f8",
+)
+
+
+class SiteArrays(NamedTuple):
+    """The hardware, which all envs of a batch share."""
+
+    stations: Records  # STATION [station]
+    transformers: Records  # TRANSFORMER [transformer]
+    steps: int
+    step_hours: float
+    lowest_action: float  # -1 with V2G, else 0
+
+
+class Episodes(NamedTuple):
+    """One scenario per env. Nothing writes to these once drawn. `time` runs past `steps`."""
+
+    start_s: Integers  # [env] seconds since 1970, UTC
+    wall_clock_s: Integers  # [env, time] the same, as the site's clock shows it
+    prices: Records  # PRICE [env, tariff, time]
+    setpoint_kw: Floats  # [env, time], zeros if there is none
+    grid: Records  # GRID [env, transformer, time]
+    events: Records  # EVENT [env, transformer, slot], unused slots have end == 0
+    sessions: Records  # SESSION [session], by env, then port, then arrival
+    first_session: Integers  # [env + 1]
+
+
+class State(NamedTuple):
+    """Everything that a step changes."""
+
+    ports: Records  # PORT [env, port]
+    meters: Records  # METER [env, station]
+    flows: Records  # FLOW [env, transformer]
+    log: Records  # LOG [step, env]
+    transformer_ev_kw: Floats  # [step, env, transformer]
+    trace_kwh: Floats  # each session's energy after each step of its stay, end to end
+    trace_start: Integers  # [session + 1]

@@ -1,0 +1,79 @@
+"""A site: the hardware, the horizon and the names, which stay the same from day to day."""
+
+import math
+from collections.abc import Sequence
+from datetime import tzinfo
+
+import numpy as np
+
+from ev2marl.core.layout import STATION, TRANSFORMER, Integers, SiteArrays
+from ev2marl.scenario import Station, Transformer
+from ev2marl.scenario.parts import Charger
+
+LOOK_AHEAD_HOURS = 6
+LOOK_AHEAD_STEPS = 25
+
+
+def port_kw(charger: Charger) -> float:
+    """One port's rating, with an EV that uses every phase."""
+    current_a = charger.port_max_charge_a or charger.port_max_discharge_a
+    phases = charger.phases if charger.kind == "ac" else 1
+    return current_a * charger.voltage_v * math.sqrt(phases) / 1000
+
+
+class Site:
+    """What every episode of an env shares. Its stations and transformers carry no series."""
+
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        transformers: Sequence[Transformer],
+        *,
+        tariffs: Sequence[int],
+        steps: int,
+        step_minutes: float,
+        zone: tzinfo,
+        currency: str,
+        has_setpoint: bool,
+    ) -> None:
+        self.stations = tuple(stations)
+        self.transformers = tuple(transformers)
+        self.steps = steps
+        self.step_minutes = step_minutes
+        self.step_s = round(step_minutes * 60)
+        self.step_hours = self.step_s / 3600
+        self.zone = zone
+        self.currency = currency
+        self.has_setpoint = has_setpoint
+        look_ahead = max(LOOK_AHEAD_STEPS, math.ceil(LOOK_AHEAD_HOURS / self.step_hours))
+        # The observation after the last step looks ahead too.
+        self.series_length = steps + 1 + look_ahead
+        self.agents = [station.name for station in stations]
+        self.tariffs = max(tariffs) + 1
+        self.v2g = any(min(s.max_discharge_a, s.port_max_discharge_a) > 0 for s in stations)
+
+        widths = np.array([station.ports for station in stations])
+        first_ports = np.cumsum(widths) - widths
+        self.ports = int(widths.sum())
+        self.widest = int(widths.max())
+        self.port_station: Integers = np.repeat(np.arange(len(stations)), widths)
+        self.port_slot: Integers = np.arange(self.ports) - first_ports[self.port_station]
+
+        number = {transformer.name: w for w, transformer in enumerate(transformers)}
+        rows = np.zeros(len(stations), STATION)
+        for field in set(STATION.names or ()) & set(Charger.model_fields):
+            rows[field] = [getattr(station, field) for station in stations]
+        rows["transformer"] = [number[station.transformer] for station in stations]
+        rows["tariff"] = tariffs
+        rows["first_port"] = first_ports
+        rows["is_dc"] = [station.kind == "dc" for station in stations]
+        rows["port_kw"] = [port_kw(station) for station in stations]
+
+        feeds = np.zeros(len(transformers), TRANSFORMER)
+        feeds["max_kw"] = [transformer.max_kw for transformer in transformers]
+        feeds["min_kw"] = [transformer.min_kw for transformer in transformers]
+        np.add.at(feeds["stations"], rows["transformer"], 1)
+        np.add.at(feeds["ports"], rows["transformer"], rows["ports"])
+        np.add.at(feeds["rated_ev_kw"], rows["transformer"], widths * rows["port_kw"])
+        self.port_transformer: Integers = rows["transformer"][self.port_station].astype(np.int64)
+        self.arrays = SiteArrays(rows, feeds, steps, self.step_hours, -1.0 if self.v2g else 0.0)
