@@ -1,0 +1,183 @@
+"""Composing `conf/` with overrides, without touching Hydra's global state."""
+
+import copy
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, cast
+
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from ev2marl.config.overrides import parse, quoted, written
+from ev2marl.config.schema import TASK_KEYS, Settings
+from ev2marl.errors import InputError, suggest
+from ev2marl.files import bundled
+
+Config = DictConfig | Mapping[str, Any]
+DEFAULT_CASE = "workplace"
+
+
+def options(group: str) -> dict[str, str]:
+    """A config group's options, each with the comment that opens its file."""
+    found = {}
+    for path in sorted((bundled("conf") / group).glob("*.yaml")):
+        lines = path.read_text(encoding="utf-8").splitlines()
+        found[path.stem] = next((x[2:] for x in lines if x[:2] == "# " and "@package" not in x), "")
+    return found
+
+
+def cases() -> dict[str, str]:
+    """The built-in cases, each with a one-line description."""
+    return options("case")
+
+
+def groups() -> list[str]:
+    """The names of the config groups."""
+    return sorted(path.name for path in bundled("conf").iterdir() if path.is_dir())
+
+
+def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) -> DictConfig:
+    """The config of a case, or a copy of a given config, with Hydra overrides applied.
+
+    Keys that a given config lacks come from its `case`, so that stored configs keep working.
+    """
+    overrides = quoted(overrides)
+    if isinstance(case, str):
+        return copy.deepcopy(_composed("config", (f"case={_option('case', case)}", *overrides)))
+    given = plain(case)
+    given.pop("hydra", None)
+    name = given.get("case", DEFAULT_CASE)
+    config = compose(name if name in cases() else DEFAULT_CASE)
+    if isinstance(given.get("task"), str):
+        overrides.insert(0, f"task={given.pop('task')}")
+    try:
+        with open_dict(config):
+            for key, value in given.items():
+                OmegaConf.update(config, key, value)
+        for override in overrides:
+            _apply(config, override)
+    except OmegaConfBaseException as error:
+        raise InputError(f"config: {str(error).splitlines()[0]}") from None
+    return config
+
+
+def compose_file(name: str, overrides: Sequence[str]) -> DictConfig:
+    """`conf/NAME.yaml`, which extends `config.yaml` for one command, with overrides applied."""
+    return copy.deepcopy(_composed(name, tuple(quoted(overrides))))
+
+
+def plain(config: Config) -> dict[str, Any]:
+    """A config as plain dicts and lists, with interpolations resolved."""
+    try:
+        node = config if isinstance(config, DictConfig) else OmegaConf.create(dict(config))
+        resolved = OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
+    except OmegaConfBaseException as error:
+        raise InputError(f"config: {error.full_key}: {str(error).splitlines()[0]}") from None
+    return cast(dict[str, Any], resolved)
+
+
+def departures_from_case(config: Any) -> list[str]:
+    """The overrides that lead from a config's case to the config."""
+    given = plain(compose(config))
+    start = plain(compose(given["case"] if given["case"] in cases() else DEFAULT_CASE))
+    overrides = []
+    if given["task"]["name"] != start["task"]["name"]:
+        overrides.append(f"task={given['task']['name']}")
+        start["task"] = plain(compose(overrides=overrides))["task"]
+    before = dict(_leaves(start))
+    changed = ((key, value) for key, value in _leaves(given) if before.get(key, ...) != value)
+    return overrides + [f"++{key}={written(value)}" for key, value in changed]
+
+
+def _leaves(node: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in node.items():
+        if isinstance(value, dict) and value:
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def settings_of(config: DictConfig) -> Settings:
+    """Validate a composed config."""
+    fields = plain(config)
+    if isinstance(fields.get("task"), dict):
+        fields["task"] |= {key: fields.pop(key) for key in TASK_KEYS if key in fields}
+    try:
+        return Settings.from_dict(fields, "config")
+    except InputError as error:
+        # Name each key as the user writes it.
+        message = str(error).replace("s.count:", "s:").replace("s.list", "s")
+        for key in TASK_KEYS:
+            message = message.replace(f"task.{key}:", f"{key}:")
+        raise InputError(message) from None
+
+
+def _option(group: str, name: object) -> str:
+    if name not in options(group):
+        raise InputError(
+            f"There is no {group} named {name!r}. {suggest(str(name), options(group))}"
+        )
+    return str(name)
+
+
+def _apply(config: DictConfig, text: str) -> None:
+    """Apply one override to a config that is already composed."""
+    override = parse(text)
+    key = override.key_or_group
+    if key == "case":
+        raise InputError(f"{text} cannot change a composed config. Pass the case's name instead.")
+    if key in groups() and isinstance(override.value(), str):
+        chosen = _composed("config", (text,))[key]
+        if key != "task" or chosen.name != config.task.name:
+            config[key] = chosen
+        return
+    try:
+        ConfigLoaderImpl._apply_overrides_to_config([override], config)
+    except HydraException as error:
+        raise _explained(error, [text], config) from None
+
+
+@functools.lru_cache(maxsize=128)
+def _composed(name: str, overrides: tuple[str, ...]) -> DictConfig:
+    chosen_groups = []
+    for text in overrides:
+        override = parse(text)
+        if override.is_sweep_override():
+            raise InputError(f"{text} has several values. Sweep with -m, or write a list as [a,b].")
+        if override.key_or_group in groups() and not isinstance(override.value(), dict):
+            _option(override.key_or_group, override.value())
+            chosen_groups.append(text)
+    loader = ConfigLoaderImpl(create_config_search_path(str(bundled("conf"))))
+    try:
+        config = loader.load_configuration(name, list(overrides), RunMode.RUN, from_shell=False)
+    except (HydraException, OmegaConfBaseException) as error:
+        if len(chosen_groups) == len(overrides):
+            raise InputError(str(error).splitlines()[0]) from None
+        raise _explained(error, overrides, _composed(name, tuple(chosen_groups))) from None
+    with open_dict(config):
+        del config["hydra"]
+    return config
+
+
+def _explained(error: Exception, overrides: Sequence[str], config: DictConfig) -> InputError:
+    leaves = _leaves(cast(dict[str, Any], OmegaConf.to_container(config)))
+    known = list(dict.fromkeys([*map(str, config), *(key for key, _ in leaves)]))
+    for override in map(parse, overrides):
+        key = override.key_or_group
+        if key not in known and f"'{key}'" in str(error):
+            if key.split(".")[0] in ("observation", "reward", "metrics"):
+                return InputError(f"{key} is a new key, so write +{override.input_line}.")
+            same_ending = [name for name in known if name.endswith(f".{key}")]
+            return InputError(f"There is no setting {key!r}. {suggest(key, same_ending or known)}")
+    cause = error.__cause__ or error
+    return InputError(f"{str(error).splitlines()[0]} ({str(cause).splitlines()[0]})")
+
+
+def config_of(settings: Settings) -> dict[str, Any]:
+    """Settings as a plain config that gives them again."""
+    fields = settings.model_dump(mode="json")
+    return fields | {key: fields["task"].pop(key) for key in TASK_KEYS}

@@ -1,0 +1,172 @@
+"""The types and ranges of all config keys. The files in `conf/` explain each."""
+
+from datetime import date, time
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ev2marl.config.policy import PolicyOptions
+from ev2marl.config.topology import Topology
+from ev2marl.scenario import Degradation, Task
+from ev2marl.scenario.parts import Phases, check_power_ranges
+from ev2marl.scenario.time import StepMinutes, ZoneName
+from ev2marl.validation import (
+    Count,
+    Efficiency,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Share,
+    Validated,
+    require,
+)
+
+Split = Literal["train", "validation", "test", "all"]
+Function = Name | dict[str, Any]
+Seed = Annotated[int, Field(ge=0, lt=2**63, strict=True)]
+# Pydantic would read a bare number as seconds since 1970 or since midnight.
+_AsText = BeforeValidator(str)
+
+
+class Calendar(Validated):
+    """The days from which episodes are drawn."""
+
+    first_day: date
+    last_day: date
+    days: Literal["all", "weekdays", "weekends"]
+    start_time: Annotated[time, _AsText]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(
+            self.first_day <= self.last_day,
+            f"first_day ({self.first_day}) is after last_day ({self.last_day}).",
+        )
+        require(self.start_time.tzinfo is None, "start_time takes no offset; set timezone.")
+        return self
+
+
+class EvModel(Validated):
+    """One kind of EV. Where it has None, the fleet's value applies."""
+
+    name: Name
+    sales: NonNegative = 1.0
+    capacity_kwh: Positive
+    max_ac_kw: NonNegative
+    max_dc_kw: NonNegative = 0.0
+    max_discharge_kw: NonNegative = 0.0
+    min_ac_kw: NonNegative = 0.0
+    min_dc_kw: NonNegative = 0.0
+    min_discharge_kw: NonNegative = 0.0
+    phases: Phases = 3
+    charge_efficiency: Efficiency | None = None
+    discharge_efficiency: Efficiency | None = None
+    transition_soc: Share | None = None
+    min_soc: Share | None = None
+    desired_soc: Share | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_power_ranges(self)
+        return self
+
+
+class Fleet(Validated):
+    """The EVs that arrive."""
+
+    charge_efficiency: Efficiency
+    discharge_efficiency: Efficiency
+    transition_soc: Share
+    min_soc: Share
+    desired_soc: Share
+    all_discharge: bool
+    file: Name | None
+    models: tuple[EvModel, ...]
+
+
+class Behaviour(Validated):
+    """When EVs arrive, what they need and how long they stay."""
+
+    statistics: Literal["workplace", "public", "residential"]
+    arrival_rate: NonNegative
+    need_kwh: Positive | None
+    need_spread: NonNegative
+    min_need_kwh: NonNegative
+    max_need_kwh: Positive
+    stay_hours: Positive | None
+    stay_spread: NonNegative
+    min_stay_hours: Annotated[NonNegative, Field(le=24 * 365)]
+    warm_up_hours: Annotated[NonNegative, Field(le=24 * 7)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(
+            self.min_need_kwh <= self.max_need_kwh,
+            f"min_need_kwh ({self.min_need_kwh}) exceeds max_need_kwh ({self.max_need_kwh}).",
+        )
+        return self
+
+
+class Market(Validated):
+    """What energy costs, and how much of it the operator bought ahead."""
+
+    discharge_price_factor: NonNegative
+    charge_fee_per_kwh: Number
+    setpoint_factor: NonNegative
+
+
+class DailyEvent(Validated):
+    """The daily demand-response event."""
+
+    reduction_share: Share
+    reduction_spread: Share
+    start_hour: Annotated[NonNegative, Field(lt=24)]
+    start_spread_hours: NonNegative
+    minutes: Annotated[Positive, Field(le=24 * 60)]
+    notice_minutes: Annotated[NonNegative, Field(le=7 * 24 * 60)]
+
+
+class Grid(Validated):
+    """What transformers carry besides EVs."""
+
+    load_profile: Literal["commercial", "household"]
+    load_consumers: Annotated[Count, Field(le=1000)]
+    load_peak_share: Share
+    load_peak_spread: Share
+    pv_kwp_per_port: NonNegative
+    forecast_noise: Share
+    demand_response: DailyEvent
+
+
+class Settings(Validated):
+    """A whole composed config. `task` also holds the top-level keys in `TASK_KEYS`."""
+
+    case: Name
+    steps: Count
+    step_minutes: StepMinutes
+    start: Annotated[str, _AsText] | None
+    timezone: ZoneName
+    split: Split | None
+    calendar: Calendar
+    topology: Topology
+    fleet: Fleet
+    behaviour: Behaviour
+    market: Market
+    grid: Grid
+    task: Task
+    degradation: Degradation
+    observation: Function | None
+    reward: Function | None
+    metrics: dict[Name, Function]
+    policy: PolicyOptions
+    policies: Annotated[tuple[Function, ...], Field(min_length=1)] | None
+    episodes: Count | None
+    seed: Seed | None
+    replay: Name | None
+    save_replays: bool
+    out: Name | None
+    overwrite: bool
+
+
+TASK_KEYS = ("reveal", "observe", "credit", "flat_observation")

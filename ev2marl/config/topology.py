@@ -1,0 +1,66 @@
+"""The `topology` group. `conf/topology/workplace.yaml` explains each key."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from ev2marl.scenario.parts import Phases
+from ev2marl.validation import Count, Name, NonNegative, Number, Positive, Validated
+
+
+class ListedStation(Validated):
+    """An entry of `topology.stations`. What it leaves out comes from the topology."""
+
+    name: Name | None = None
+    count: Count = 1
+    transformer: Name | None = None
+    ports: Count | None = None
+    kind: Literal["ac", "dc"] | None = None
+    voltage_v: Positive | None = None
+    phases: Phases | None = None
+    port_max_charge_a: NonNegative | None = None
+    port_min_charge_a: NonNegative | None = None
+    port_max_discharge_a: NonNegative | None = None
+    port_min_discharge_a: NonNegative | None = None
+    station_max_charge_a: NonNegative | None = None
+    station_max_discharge_a: NonNegative | None = None
+    price_factor: NonNegative | None = None
+
+
+class ListedTransformer(Validated):
+    """An entry of `topology.transformers`."""
+
+    name: Name
+    max_kw: Positive | None = None
+    min_kw: Number | None = None
+
+
+def _form(value: Any) -> str:
+    return "list" if isinstance(value, list | tuple) else "count"
+
+
+_AsCount = Annotated[Count, Tag("count")]
+_Stations = Annotated[tuple[ListedStation, ...], Field(min_length=1), Tag("list")]
+_Transformers = Annotated[tuple[ListedTransformer, ...], Field(min_length=1), Tag("list")]
+
+
+class Topology(Validated):
+    """The site's hardware."""
+
+    stations: Annotated[_AsCount | _Stations, Discriminator(_form)]
+    ports: Count
+    transformers: Annotated[_AsCount | _Transformers, Discriminator(_form)] | None
+    stations_per_transformer: Count
+    transformer_kw_per_port: Positive
+    transformer_max_kw: Positive | None
+    transformer_export_share: NonNegative
+    kind: Literal["ac", "dc"]
+    voltage_v: Positive
+    phases: Phases
+    port_max_charge_a: NonNegative
+    port_min_charge_a: NonNegative
+    port_max_discharge_a: NonNegative
+    port_min_discharge_a: NonNegative
+    station_max_charge_a: NonNegative | None
+    station_max_discharge_a: NonNegative | None
+    price_factor: NonNegative
