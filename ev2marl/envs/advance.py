@@ -1,0 +1,48 @@
+"""The one compiled call that a step makes: physics, rewards and observations, env by env."""
+
+import math
+
+from ev2marl.core.layout import Episodes, Floats, Floats32, SiteArrays, State
+from ev2marl.core.step import step_site
+from ev2marl.jit import kernel, unchecked
+from ev2marl.tasks import paper
+from ev2marl.tasks.observations import Sight, observe_site
+from ev2marl.tasks.rewards import Payment, pay
+
+
+@unchecked
+@kernel
+def advance(
+    site: SiteArrays,
+    episodes: Episodes,
+    state: State,
+    payment: Payment,
+    sight: Sight,
+    as_in_paper: bool,
+    t: int,
+    actions: Floats,
+    rewards: Floats,
+    observations: Floats32,
+) -> bool:
+    """Run step `t` and observe the next. With no `actions`, only observe step `t`.
+
+    Returns False, having changed nothing, if an action is not finite.
+    """
+    finite = True
+    for action in actions.flat:
+        finite &= math.isfinite(action)
+    if not finite:
+        return False
+    for env in range(len(observations)):
+        now = t
+        if len(actions):
+            step_site(site, episodes, state, env, t, actions[env], payment.dissatisfaction_decay)
+            pay(site, episodes, state, env, t, payment, rewards[env])
+            now += 1
+        if not as_in_paper:
+            observe_site(site, episodes, state, env, now, sight, observations[env])
+        elif payment.tracking:
+            paper.observe_tracking(episodes, state, env, now, observations[env, 0])
+        else:
+            paper.observe_profit(episodes, state, env, now, sight.reveal, observations[env, 0])
+    return True

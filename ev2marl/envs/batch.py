@@ -1,0 +1,89 @@
+"""Many sites at once, as arrays."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ev2marl.core.layout import Flags, Floats, Floats32
+from ev2marl.envs import results
+from ev2marl.envs.setup import Case, set_up
+from ev2marl.envs.simulation import Seed
+from ev2marl.envs.spaces import Observer, StationActions, action_space
+from ev2marl.scenario import Scenario
+from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
+from ev2marl.tasks.features import Features
+from ev2marl.tasks.view import View
+
+
+class BatchChargingEnv:
+    """`num_envs` copies of a site, each on its own day, stepped in one compiled call.
+
+    Observations are [env, agent, feature], actions [env, agent, port] and rewards [env, agent].
+    After `reset(seed=s)`, env `k` plays the episode of `parallel_env(...).reset(seed=s + k)`. All
+    envs end together and do not reset themselves; the last info holds `metrics` as arrays over
+    envs. The other arguments are those of `parallel_env`.
+    """
+
+    def __init__(
+        self,
+        case: Case = "workplace",
+        overrides: Sequence[str] | None = None,
+        *,
+        num_envs: int = 1,
+        observation: ObservationFunction | None = None,
+        reward: RewardFunction | None = None,
+        metrics: Mapping[str, MetricFunction] | None = None,
+    ) -> None:
+        setup = set_up(case, overrides, observation=observation, reward=reward, metrics=metrics)
+        self._observe = Observer(setup, num_envs, flat=False)
+        self._simulation = simulation = self._observe.simulation
+        self.site = site = simulation.site
+        self.task = simulation.task
+        self.num_envs = simulation.num_envs
+        self.possible_agents = list(site.agents)
+        self.features = None if setup.observation else simulation.features
+        self.agent_observation_space = self._observe.space()
+        self.agent_action_space = action_space(site, site.widest)
+        self._actions = StationActions(site)
+
+    def reset(
+        self, seed: Seed = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        """Start new episodes. `seed` is the first env's, or a list with one for each env."""
+        self._simulation.reset(seed)
+        return self._observe(), {}
+
+    def step(self, actions: Any) -> tuple[Floats32, Floats, Flags, Flags, dict[str, Any]]:
+        """Run one step in every env."""
+        simulation = self._simulation
+        rewards = simulation.step(self._actions.from_array(actions, self.num_envs))
+        info = {"metrics": self.metrics()} if simulation.done else {}
+        terminated = np.full(self.num_envs, simulation.done)
+        return self._observe(), rewards, terminated, np.zeros(self.num_envs, np.bool_), info
+
+    def state(self) -> Floats32:
+        """`parallel_env`'s `state()` for every env."""
+        features = Features("broadcast", self.task.reveals, self.site.widest)
+        seen = self._simulation.observe(features).reshape(self.num_envs, -1)
+        return seen.take(features.distinct(self.site), axis=1)
+
+    def view(self, env: int | None = None) -> View:
+        """What the task reveals before the next step, in one env or along a first axis in all."""
+        return self._simulation.view(env)
+
+    def reward_terms(self) -> dict[str, Floats]:
+        """Each term of the last step's team reward, as shares over [env, agent]."""
+        return self._simulation.reward_terms()
+
+    def metrics(self) -> dict[str, NDArray[Any]]:
+        """The metrics so far, each as an array over envs."""
+        return results.metrics(self._simulation)
+
+    def scenario(self, env: int) -> Scenario:
+        """The episode that one env is playing."""
+        return self._simulation.scenario(env)
+
+    def close(self) -> None:
+        """Nothing needs releasing; this is here for code that closes every env."""

@@ -1,0 +1,229 @@
+"""A batch of sites on one clock. Every env is a view of this."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ev2marl.core.layout import Episodes, Floats, Floats32, State
+from ev2marl.core.step import initial_state
+from ev2marl.envs.advance import advance
+from ev2marl.envs.setup import Setup
+from ev2marl.errors import InputError
+from ev2marl.generate.streams import Seeds, follow
+from ev2marl.scenario import Scenario
+from ev2marl.scenario.limits import check_size
+from ev2marl.tasks import paper
+from ev2marl.tasks.custom import Outcome, is_batched, reward_shares
+from ev2marl.tasks.features import Features
+from ev2marl.tasks.observations import sight_of
+from ev2marl.tasks.rewards import TERMS, payment_of, split_terms
+from ev2marl.tasks.view import View
+
+Seed = int | Sequence[int] | None
+_NOTHING = np.empty((0, 0))
+
+
+class Simulation:
+    """Draws episodes, steps them, and gives built-in observations as [env, station, feature].
+
+    With `as_in_paper`, observations are instead the paper's, as [env, 1, entry].
+    """
+
+    episodes: Episodes
+    state: State
+    observations: Floats32
+
+    def __init__(self, setup: Setup, num_envs: int = 1, as_in_paper: bool = False) -> None:
+        if not is_whole(num_envs) or num_envs < 1:
+            raise InputError(f"num_envs should be a whole number of at least 1, not {num_envs!r}.")
+        self.setup, self.num_envs = setup, int(num_envs)
+        self.site = site = setup.source.site
+        self.task = task = setup.source.task
+        check_size(site.ports, site.steps, site.step_minutes, self.num_envs)
+        self.features = Features(task.observe, task.reveals, site.widest)
+        self.seeds: Seeds | None = None
+        self.t = site.steps
+        self._payment = payment_of(task)
+        self._sight = sight_of(self.features, site)
+        self._as_in_paper = as_in_paper
+        self._reward_shape = (self.num_envs, len(site.agents))
+        self.observation_shape = self._shape_of(self.features, as_in_paper)
+        self._scenarios: dict[int, Scenario] = {}
+        self._custom_terms: dict[str, Floats] = {}
+
+    @property
+    def done(self) -> bool:
+        """Whether there is no step to take."""
+        return self.t == self.site.steps
+
+    def reset(self, seed: Seed = None) -> None:
+        """Start new episodes: from `seed + k` in env `k`, or else the ones after the last."""
+        seeds = self._seeds_for(seed)
+        self.episodes = self.setup.source.draw(seeds)
+        self.state = initial_state(self.site.arrays, self.episodes)
+        self.seeds, self.t, self._scenarios = seeds, 0, {}
+        self.observations = np.empty(self.observation_shape, np.float32)
+        self._advance(_NOTHING, _NOTHING, self.observations)
+
+    def step(self, actions: Floats) -> Floats:
+        """From C-contiguous float64 `actions[env, port]` to `rewards[env, station]`."""
+        if self.t == self.site.steps:
+            self.require_running()
+        observations = np.empty(self.observation_shape, np.float32)
+        rewards = np.empty(self._reward_shape)
+        if not self._advance(actions, rewards, observations):
+            env, port = np.argwhere(~np.isfinite(actions))[0]
+            where = f" in env {env}" if self.num_envs > 1 else ""
+            raise InputError(
+                f"The action for port {self.site.port_slot[port]} of "
+                f"{self.site.agents[self.site.port_station[port]]!r}{where} is "
+                f"{actions[env, port]}. Actions must be finite numbers."
+            )
+        self.observations = observations
+        self.t += 1
+        return rewards if self.setup.reward is None else self._pay_custom(self.setup.reward)
+
+    def require_started(self) -> None:
+        """Raise `InputError` before the first reset."""
+        if self.seeds is None:
+            raise InputError("No episode has started. Call reset() first.")
+
+    def require_running(self) -> None:
+        """Raise `InputError` unless a step can be taken."""
+        self.require_started()
+        if self.done:
+            raise InputError(f"The episode ended after {self.t} steps. Call reset() for a new one.")
+
+    def team_rewards(self) -> Floats:
+        """Each env's team reward in the last step."""
+        return np.array(self.state.log["reward"][self.t - 1])
+
+    def reward_terms(self) -> dict[str, Floats]:
+        """The last step's terms as [env, station]. They add up to the team reward."""
+        self.require_started()
+        if self.t == 0:
+            raise InputError("There are no reward terms before the episode's first step.")
+        if self.setup.reward is None:
+            return self._built_in_terms()
+        return {name: shares.copy() for name, shares in self._custom_terms.items()}
+
+    def scenario(self, env: int) -> Scenario:
+        """What env `env` is playing."""
+        self.require_started()
+        if not is_whole(env) or not 0 <= env < self.num_envs:
+            raise InputError(f"There is no env {env!r}; they run from 0 to {self.num_envs - 1}.")
+        if env not in self._scenarios:
+            self._scenarios[env] = self.setup.source.scenario(self.episodes, env)
+        return self._scenarios[env]
+
+    def view(self, env: int | None) -> View:
+        """What the task reveals now, of one env or of all."""
+        self.require_started()
+        seen = self.observe(self.features) if self._as_in_paper else self.observations
+        in_paper = None
+        if self.task.flat_observation == "paper":
+            in_paper = self.observe(self.features, as_in_paper=True)[:, 0]
+        ports = self.state.ports
+        return View(self.site, self.task, self.episodes, ports, seen, in_paper, self.t, env)
+
+    def observe(self, features: Features, as_in_paper: bool = False) -> Floats32:
+        """The current observations in another layout."""
+        self.require_started()
+        seen = np.empty(self._shape_of(features, as_in_paper), np.float32)
+        site, sight = self.site.arrays, sight_of(features, self.site)
+        arrays = (site, self.episodes, self.state)
+        advance(*arrays, self._payment, sight, as_in_paper, self.t, _NOTHING, _NOTHING, seen)
+        return seen
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        # Ray unpickles arrays into shared read-only memory.
+        self.__dict__.update(fields)
+        self._sight = sight_of(self.features, self.site)
+        if self.seeds is not None:
+            self.state = State._make(array.copy() for array in self.state)
+
+    def _shape_of(self, features: Features, as_in_paper: bool) -> tuple[int, ...]:
+        if as_in_paper:
+            return self.num_envs, 1, paper.size(self.site, self._payment.tracking)
+        return *self._reward_shape, len(features.head) + features.ports * len(features.port)
+
+    def _advance(self, actions: Floats, rewards: Floats, observations: Floats32) -> bool:
+        return advance(
+            self.site.arrays,
+            self.episodes,
+            self.state,
+            self._payment,
+            self._sight,
+            self._as_in_paper,
+            self.t,
+            actions,
+            rewards,
+            observations,
+        )
+
+    def _seeds_for(self, seed: Seed) -> Seeds:
+        if seed is None and self.seeds is not None:
+            following = np.empty_like(self.seeds)
+            follow(self.seeds, following)
+            return following
+        if seed is None:
+            configured = self.setup.settings.seed
+            seed = secrets.randbits(62) if configured is None else configured
+        listed = isinstance(seed, Sequence | np.ndarray) and np.shape(seed) == (self.num_envs,)
+        given: Any = seed if listed else [seed]
+        if not all(is_whole(each) and 0 <= each < 2**64 for each in given):
+            raise InputError(f"seed should be a whole number from 0 to 2**64 - 1, not {seed!r}.")
+        seeds = np.array(given, np.uint64)
+        if listed:
+            return seeds
+        return np.add(seeds, np.arange(self.num_envs, dtype=np.uint64), dtype=np.uint64)
+
+    def _built_in_terms(self) -> dict[str, Floats]:
+        names = TERMS[self.task.name]
+        terms = np.empty((len(names), *self._reward_shape))
+        split_terms(self.site.arrays, self.episodes, self.state, self.t - 1, self._payment, terms)
+        return dict(zip(names, terms, strict=True))
+
+    def _pay_custom(self, function: Any) -> Floats:
+        t, terms, agents = self.t - 1, self._built_in_terms(), len(self.site.agents)
+        meters, log = self.state.meters.copy(), self.state.log[t]
+        overload_kwh, setpoint_kw = (
+            log["overload_kwh"].copy(),
+            self.episodes.setpoint_kw[:, t].copy(),
+        )
+
+        def shares(env: int | None) -> dict[str, Floats]:
+            row = slice(None) if env is None else env
+            outcome = Outcome(
+                view=self.view(env),
+                step=t,
+                terms={name: values[row] for name, values in terms.items()},
+                power_kw=meters["power_kw"][row],
+                profit=meters["profit"][row],
+                throughput_kwh=meters["throughput_kwh"][row],
+                unmet_kwh=meters["unmet_kwh"][row],
+                overload_kwh=overload_kwh[row],
+                setpoint_kw=setpoint_kw[row] if self.site.has_setpoint else None,
+            )
+            return reward_shares(function(outcome), (self.num_envs,) if env is None else (), agents)
+
+        if is_batched(function):
+            self._custom_terms = shares(None)
+        else:
+            each = [shares(env) for env in range(self.num_envs)]
+            names = dict.fromkeys(name for one in each for name in one)
+            unpaid = np.zeros(agents)
+            self._custom_terms = {n: np.stack([one.get(n, unpaid) for one in each]) for n in names}
+        rewards: NDArray[Any] = sum(self._custom_terms.values(), np.zeros(self._reward_shape))
+        log["reward"] = rewards.sum(axis=1)
+        if self.task.credit == "team":
+            rewards[:] = log["reward"][:, np.newaxis]
+        return rewards
+
+
+def is_whole(value: Any) -> bool:
+    """Whether `value` is an integer of Python's or NumPy's, and not a bool."""
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)

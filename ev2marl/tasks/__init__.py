@@ -1,0 +1,1 @@
+"""What agents see and what they are paid."""

@@ -1,0 +1,270 @@
+"""Agents' observations, in the order of `features.py`. Each value lies in [-1, 1]."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ev2marl.core.battery import hours_to_charge, target_kwh
+from ev2marl.core.episodes import known_grid
+from ev2marl.core.layout import (
+    Episodes,
+    Floats32,
+    Record,
+    Records,
+    SiteArrays,
+    State,
+    record,
+)
+from ev2marl.core.site import Site
+from ev2marl.jit import inner
+from ev2marl.tasks import features
+from ev2marl.tasks.features import Features
+
+PRICES_AT = len(features.CLOCK)
+STATION_AT = PRICES_AT + len(features.PRICES)
+MESSAGE_AT = STATION_AT + len(features.STATION)
+SITE_AT = MESSAGE_AT + len(features.MESSAGE)
+POOLED_AT = SITE_AT + len(features.SITE)
+
+# The quantity at which a feature with no natural bound reads one half.
+PRICE_SCALE = 0.2
+PRICE_GAP_SCALE = 0.03
+ENERGY_SCALE_KWH = 20.0
+TIME_SCALE_HOURS = 4.0
+LAXITY_SCALE_HOURS = 1.0
+RATING_SCALE_KW = 22.0
+PER_PORT_SCALE = 0.25
+
+# What the stations of one transformer report to it.
+TALLY = record(
+    plugged="f8", plugged_kw="f8", wanting_kw="f8", steady_kw="f8", urgent_kw="f8", room_kw="f8"
+)
+
+
+class Sight(NamedTuple):
+    """What a kernel needs to write observations, with its scratch space."""
+
+    reveal: bool
+    has_setpoint: bool
+    port_features: int
+    hour_steps: int
+    heads: Floats32  # [transformer, feature] all that comes before the ports
+    tallies: Records  # TALLY [transformer]
+
+
+def sight_of(layout: Features, site: Site) -> Sight:
+    """A new `Sight`. Threads must not share one."""
+    transformers = len(site.transformers)
+    return Sight(
+        layout.reveal,
+        site.has_setpoint,
+        len(layout.port),
+        max(1, round(1 / site.step_hours)),
+        np.zeros((transformers, len(layout.head)), np.float32),
+        np.zeros(transformers, TALLY),
+    )
+
+
+@inner
+def _soft(value: float, scale: float) -> float:
+    """Squeezes any value into (-1, 1) and keeps the order."""
+    return value / (scale + abs(value))
+
+
+@inner
+def _share(value: float, whole: float) -> float:
+    return max(-1.0, min(value / whole, 1.0)) if whole > 0 else 0.0
+
+
+@inner
+def observe_site(
+    site: SiteArrays,
+    episodes: Episodes,
+    state: State,
+    env: int,
+    t: int,
+    sight: Sight,
+    out: Floats32,
+) -> None:
+    """Fill `out[station, feature]` with what each agent sees before step `t`."""
+    head_size = sight.heads.shape[1]
+    for tally in sight.tallies:
+        tally.plugged = tally.plugged_kw = tally.wanting_kw = 0.0
+        tally.steady_kw = tally.urgent_kw = 0.0
+    for s in range(len(site.stations)):
+        station, row = site.stations[s], out[s]
+        for k in range(head_size, len(row)):
+            row[k] = 0.0
+        for slot in range(station.ports):
+            port = state.ports[env, station.first_port + slot]
+            block = row[head_size + slot * sight.port_features :]
+            block[0] = 1.0
+            if port.plugged:
+                tally = sight.tallies[station.transformer]
+                _write_port(port, station, t, site.step_hours, tally, block)
+                if sight.reveal:
+                    _write_revealed(port, station, t, site.step_hours, tally, block)
+                    prices = episodes.prices[env, station.tariff]
+                    _write_stay_prices(prices, t, port.departure, sight.hour_steps, block)
+
+    first = sight.heads[0]
+    _write_clock(episodes.wall_clock_s[env, t], (site.steps - t) * site.step_hours, first)
+    _write_prices(episodes.prices[env, 0], t, sight.hour_steps, first)
+    for w in range(1, len(sight.heads)):
+        for k in range(STATION_AT):
+            sight.heads[w, k] = first[k]
+    if head_size > MESSAGE_AT:
+        _write_messages(site, episodes, state, env, t, sight)
+    if head_size > SITE_AT:
+        _write_pooled(site, state, env, t, sight, out)
+
+    for s in range(len(site.stations)):
+        station, row = site.stations[s], out[s]
+        head = sight.heads[station.transformer]
+        for k in range(head_size):
+            row[k] = head[k]
+        if station.tariff:
+            _write_prices(episodes.prices[env, station.tariff], t, sight.hour_steps, row)
+        row[STATION_AT] = _soft(station.port_kw, RATING_SCALE_KW)
+        row[STATION_AT + 1] = _share(
+            station.max_charge_a, station.ports * station.port_max_charge_a
+        )
+
+
+@inner
+def _write_port(
+    port: Record, station: Record, t: int, hours: float, tally: Record, block: Floats32
+) -> None:
+    full = port.energy_kwh >= port.full_kwh
+    block[1] = 1.0
+    block[2] = full
+    block[3] = _soft(port.given_kwh, ENERGY_SCALE_KWH)
+    block[4] = _soft((t - port.arrival) * hours, TIME_SCALE_HOURS)
+    tally.plugged += 1
+    tally.plugged_kw += station.port_kw
+    if not full:
+        tally.wanting_kw += station.port_kw
+
+
+@inner
+def _write_revealed(
+    port: Record, station: Record, t: int, hours: float, tally: Record, block: Floats32
+) -> None:
+    goal_kwh, left_hours = target_kwh(port), (port.departure - t) * hours
+    need_kwh = goal_kwh - port.energy_kwh
+    laxity_hours = max(left_hours - hours_to_charge(port, goal_kwh), -1e6)
+    steady_kw = min(need_kwh / (port.charge_efficiency * left_hours), port.max_charge_kw)
+    block[5] = port.energy_kwh / port.capacity_kwh
+    block[6] = _soft(need_kwh, ENERGY_SCALE_KWH)
+    block[7] = _soft(left_hours, TIME_SCALE_HOURS)
+    block[8] = _soft(laxity_hours, LAXITY_SCALE_HOURS)
+    block[9] = _share(steady_kw, port.kw_per_a * station.port_max_charge_a)
+    block[10] = _share(port.max_charge_kw, station.port_kw)
+    block[11] = _share(port.max_discharge_kw, station.port_kw)
+    if need_kwh > 0:
+        tally.steady_kw += steady_kw
+        tally.urgent_kw += port.max_charge_kw * min(max(1 - laxity_hours / hours, 0.0), 1.0)
+
+
+@inner
+def _mean_price(prices: Records, start: int, end: int) -> float:
+    end = min(end, len(prices) - 1)
+    mean: float = (prices[end].charge_sum_before - prices[start].charge_sum_before) / (end - start)
+    return mean
+
+
+@inner
+def _write_stay_prices(
+    prices: Records, t: int, departure: int, hour_steps: int, block: Floats32
+) -> None:
+    now, end = prices[t].charge, min(departure, t + 24 * hour_steps)
+    cheaper = 0
+    for price in prices[t:end]:
+        cheaper += price.charge < now
+    block[12] = _soft(now - _mean_price(prices, t, end), PRICE_GAP_SCALE)
+    block[13] = cheaper / (end - t)
+
+
+@inner
+def _write_clock(wall_clock_s: int, left_hours: float, row: Floats32) -> None:
+    angle = wall_clock_s % 86_400 * (2 * math.pi / 86_400)
+    row[0] = math.sin(angle)
+    row[1] = math.cos(angle)
+    row[2] = (wall_clock_s // 86_400 + 3) % 7 >= 5  # 1970 began on a Thursday
+    row[3] = min(left_hours / 24, 1.0)
+
+
+@inner
+def _write_prices(prices: Records, t: int, hour_steps: int, row: Floats32) -> None:
+    now = prices[t].charge
+    row[PRICES_AT] = _soft(now, PRICE_SCALE)
+    row[PRICES_AT + 1] = _soft(prices[t].discharge, PRICE_SCALE)
+    start = t + 1
+    for k, hours in enumerate((1, 3, 6)):
+        end = t + 1 + hours * hour_steps
+        row[PRICES_AT + 2 + k] = _soft(_mean_price(prices, start, end) - now, PRICE_GAP_SCALE)
+        start = end
+
+
+@inner
+def _write_messages(
+    site: SiteArrays, episodes: Episodes, state: State, env: int, t: int, sight: Sight
+) -> None:
+    rated_kw = wanting_kw = 0.0
+    for w in range(len(site.transformers)):
+        rated_kw += site.transformers[w].rated_ev_kw
+        wanting_kw += sight.tallies[w].wanting_kw
+    setpoint_kw = episodes.setpoint_kw[env, t]
+    error_kw = 0.0
+    if sight.has_setpoint and t > 0:
+        error_kw = episodes.setpoint_kw[env, t - 1] - state.log[t - 1, env].ev_power_kw
+
+    for w in range(len(site.transformers)):
+        transformer, tally = site.transformers[w], sight.tallies[w]
+        message, flow = sight.heads[w, MESSAGE_AT:], state.flows[env, w]
+        base_kw, reduction_kw = known_grid(episodes, env, w, t, t)
+        tally.room_kw = transformer.max_kw - reduction_kw - base_kw
+        least_kw, sum_kw = math.inf, 0.0
+        for ahead in range(1, 4 * sight.hour_steps + 1):
+            later_base_kw, later_reduction_kw = known_grid(episodes, env, w, t, t + ahead)
+            room_kw = transformer.max_kw - later_reduction_kw - later_base_kw
+            sum_kw += room_kw
+            if ahead <= sight.hour_steps:
+                least_kw = min(least_kw, room_kw)
+        message[0] = _soft(tally.room_kw, PER_PORT_SCALE * transformer.rated_ev_kw + 1e-9)
+        message[1] = _share(tally.room_kw, tally.plugged_kw)
+        message[2] = _share(base_kw - transformer.min_kw, tally.plugged_kw)
+        message[3] = _share(least_kw, tally.plugged_kw)
+        message[4] = _share(sum_kw / (4 * sight.hour_steps), tally.plugged_kw)
+        message[5] = _share(tally.plugged, transformer.ports)
+        message[6] = _share(flow.drawn_kw - flow.fed_kw, tally.plugged_kw)
+        message[7] = _share(tally.steady_kw, tally.plugged_kw)
+        message[8] = _share(tally.urgent_kw, tally.plugged_kw)
+        message[9] = _soft(setpoint_kw, PER_PORT_SCALE * rated_kw + 1e-9)
+        message[10] = _share(setpoint_kw, wanting_kw)
+        message[11] = _share(error_kw, wanting_kw)
+
+
+@inner
+def _write_pooled(
+    site: SiteArrays, state: State, env: int, t: int, sight: Sight, out: Floats32
+) -> None:
+    """The whole site's headroom and power, and the mean of each port feature over its EVs."""
+    head_size, first = sight.heads.shape[1], sight.heads[0]
+    scale_kw, room_kw, plugged = 1e-9, 0.0, 0.0
+    for w in range(len(site.transformers)):
+        scale_kw += PER_PORT_SCALE * site.transformers[w].rated_ev_kw
+        room_kw += sight.tallies[w].room_kw
+        plugged += sight.tallies[w].plugged
+    first[SITE_AT] = _soft(room_kw, scale_kw)
+    first[SITE_AT + 1] = _soft(state.log[t - 1, env].ev_power_kw if t > 0 else 0.0, scale_kw)
+    for k in range(1, sight.port_features):
+        total = 0.0
+        for s in range(len(site.stations)):
+            for slot in range(site.stations[s].ports):
+                total += out[s, head_size + slot * sight.port_features + k]
+        first[POOLED_AT + k - 1] = _share(total, plugged if k > 1 else state.ports.shape[1])
+    for w in range(1, len(sight.heads)):
+        for k in range(SITE_AT, head_size):
+            sight.heads[w, k] = first[k]

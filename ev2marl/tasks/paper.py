@@ -1,0 +1,57 @@
+"""The paper's single-agent observations (25) and (26), unscaled and in their printed order."""
+
+import numpy as np
+
+from ev2marl.core.episodes import known_grid
+from ev2marl.core.layout import Episodes, Floats32, State
+from ev2marl.core.site import Site
+from ev2marl.jit import inner
+
+HORIZON_STEPS = 20
+# Raw kW and kWh have no natural bound; this one keeps the space finite.
+BOUND = np.float32(1e9)
+
+
+def size(site: Site, tracking: bool) -> int:
+    """How many entries the observation has."""
+    if tracking:
+        return 3 + 3 * site.ports
+    return 2 + HORIZON_STEPS * (1 + 2 * len(site.transformers)) + 2 * site.ports
+
+
+@inner
+def observe_tracking(episodes: Episodes, state: State, env: int, t: int, out: Floats32) -> None:
+    """Step, setpoint and last EV power; per port its flag, energy gained and steps parked."""
+    out[0] = t
+    out[1] = episodes.setpoint_kw[env, t]
+    out[2] = state.log[t - 1, env].ev_power_kw if t > 0 else 0.0
+    at = 3
+    for port in state.ports[env]:
+        out[at] = out[at + 1] = out[at + 2] = 0.0
+        if port.plugged:
+            out[at] = 1.0 if port.energy_kwh >= port.full_kwh else 0.5
+            out[at + 1] = port.energy_kwh - episodes.sessions[port.session].arrival_kwh
+            out[at + 2] = t - port.arrival
+        at += 3
+
+
+@inner
+def observe_profit(
+    episodes: Episodes, state: State, env: int, t: int, reveal: bool, out: Floats32
+) -> None:
+    """Step, last EV power and prices; per transformer net load and cuts; per port SoC and stay."""
+    out[0] = t
+    out[1] = state.log[t - 1, env].ev_power_kw if t > 0 else 0.0
+    for ahead in range(HORIZON_STEPS):
+        out[2 + ahead] = episodes.prices[env, 0, t + ahead].charge
+    at = 2 + HORIZON_STEPS
+    for w in range(episodes.grid.shape[1]):
+        for ahead in range(HORIZON_STEPS):
+            base_kw, reduction_kw = known_grid(episodes, env, w, t, t + ahead)
+            out[at + ahead], out[at + HORIZON_STEPS + ahead] = base_kw, reduction_kw
+        at += 2 * HORIZON_STEPS
+    for port in state.ports[env]:
+        shown = port.plugged and reveal
+        out[at] = port.energy_kwh / port.capacity_kwh if shown else 0.0
+        out[at + 1] = port.departure - t if shown else 0.0
+        at += 2

@@ -1,0 +1,223 @@
+"""What a policy or a user's function may know before a step."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ev2marl.core.episodes import known_grid
+from ev2marl.core.layout import Episodes, Flags, Floats, Floats32, Record, Records, SiteArrays
+from ev2marl.core.site import Site
+from ev2marl.errors import InputError
+from ev2marl.jit import inner, kernel
+from ev2marl.scenario import Task
+from ev2marl.tasks.features import Features
+
+# A battery whose state is hidden is shown as one that never fills.
+BOTTOMLESS_KWH = 1e9
+
+
+class Room(NamedTuple):
+    """The EV power that each transformer takes without overload, as [transformer, step]."""
+
+    most_kw: Floats
+    least_kw: Floats  # usually negative
+
+
+def _port_field(field: str, doc: str, hidden: bool = False) -> Any:
+    def read(view: "View") -> NDArray[Any]:
+        if hidden:
+            view.require_reveal(field)
+        values: NDArray[Any] = view.ports[field]
+        return values
+
+    return property(read, doc=doc)
+
+
+class View:
+    """A site as the task reveals it before one step. Later steps do not change a view.
+
+    Arrays run over all ports in station order, and are zero where no EV is plugged in. Reading
+    what the task hides raises `InputError`. For a `batched` function, arrays have a leading env
+    axis.
+
+    Attributes:
+        site: names, hardware and horizon, such as `agents`, `port_station` and `step_hours`.
+        task: the task's name, reward weights and settings.
+        step: the step about to run, from 0.
+        observations: what each agent observes, as [station, feature].
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        task: Task,
+        episodes: Episodes,
+        ports: Records,
+        observations: Floats32,
+        paper_observations: Floats32 | None,
+        step: int,
+        env: int | None,
+    ) -> None:
+        self.site, self.task, self.step = site, task, step
+        self._episodes, self._paper_observations = episodes, paper_observations
+        self._envs = slice(0, len(ports)) if env is None else slice(env, env + 1)
+        self._squeeze = slice(None) if env is None else 0
+        self.observations = observations[self._envs][self._squeeze]
+        known = np.zeros(ports[self._envs].shape, ports.dtype)
+        _copy_known(ports[self._envs], task.reveals, known)
+        self.ports: Records = known[self._squeeze]
+        """The records behind the arrays below, for compiled policies."""
+
+    plugged = _port_field("plugged", "Whether an EV is there.")
+    arrival = _port_field("arrival", "The step in which it arrived.")
+    given_kwh = _port_field("given_kwh", "Its net energy from the grid so far.")
+    power_kw = _port_field("power_kw", "Its power in the last step; negative is discharging.")
+    max_charge_kw = _port_field("max_charge_kw", "The most that it takes here, before any taper.")
+    max_discharge_kw = _port_field("max_discharge_kw", "The most that it gives here.")
+    energy_kwh = _port_field("energy_kwh", "What its battery holds.", hidden=True)
+    capacity_kwh = _port_field("capacity_kwh", "What its battery can hold.", hidden=True)
+    desired_kwh = _port_field("desired_kwh", "What it should hold when it leaves.", hidden=True)
+    min_kwh = _port_field("min_kwh", "Where discharging stops.", hidden=True)
+    departure = _port_field("departure", "The first step in which it is gone.", hidden=True)
+
+    def require_reveal(self, what: str) -> None:
+        """Raise `InputError` if the task hides `what`."""
+        if not self.task.reveals:
+            raise InputError(f"This task hides {what}. Set reveal=true to show it.")
+
+    @property
+    def flat_observation(self) -> Floats32:
+        """What `flat_env` observes."""
+        if self._paper_observations is not None:
+            return self._paper_observations[self._envs][self._squeeze]
+        cells = Features(self.task.observe, self.task.reveals, self.site.widest).distinct(self.site)
+        return self.observations.reshape(*self.observations.shape[:-2], -1).take(cells, axis=-1)
+
+    @property
+    def full(self) -> Flags:
+        """Whether its battery is full, or within 1 % of it if it tapers."""
+        return np.asarray(self.plugged & (self.ports["energy_kwh"] >= self.ports["full_kwh"]))
+
+    @property
+    def soc(self) -> Floats:
+        """Its state of charge, from 0 to 1."""
+        self.require_reveal("soc")
+        return np.asarray(self.energy_kwh / np.where(self.plugged, self.capacity_kwh, 1.0))
+
+    @property
+    def hour(self) -> Floats:
+        """Hours since midnight on the site's clock."""
+        clock_s = self._episodes.wall_clock_s[self._envs, self.step]
+        return np.asarray(clock_s % 86_400 / 3600)[self._squeeze]
+
+    @property
+    def setpoint_kw(self) -> Floats | None:
+        """This step's setpoint, if the site has one."""
+        if not self.site.has_setpoint:
+            return None
+        return self._episodes.setpoint_kw[self._envs, self.step].copy()[self._squeeze]
+
+    def setpoints_kw(self, steps: int) -> Floats:
+        """The setpoint from this step on. It hints at future EVs, so it needs `reveal`."""
+        self.require_reveal("the setpoint of later steps")
+        return self._ahead(self._episodes.setpoint_kw, steps)[self._squeeze]
+
+    def charge_prices(self, steps: int = 1) -> Floats:
+        """Buying prices from this step on, as [station, step]."""
+        return self._prices("charge", steps)
+
+    def discharge_prices(self, steps: int = 1) -> Floats:
+        """Selling prices from this step on, as [station, step]."""
+        return self._prices("discharge", steps)
+
+    def room(self, steps: int = 1) -> Room:
+        """Room for EVs: measured now, then from forecasts and announced demand response."""
+        envs = self._envs.stop - self._envs.start
+        most_kw, least_kw = np.empty((2, envs, len(self.site.transformers), steps))
+        _fill_room(self.site.arrays, self._episodes, self._envs.start, self.step, most_kw, least_kw)
+        return Room(most_kw[self._squeeze], least_kw[self._squeeze])
+
+    @functools.cached_property
+    def headroom_kw(self) -> Floats:
+        """The most that the EVs of each transformer may draw in this step."""
+        return self.room().most_kw[..., 0]
+
+    def actions_for(self, power_kw: ArrayLike) -> Floats:
+        """The action that offers each port `power_kw`; zero where that is below its minimum."""
+        ports, stations = self.ports.reshape(-1), self.site.arrays.stations
+        asked_kw = np.empty(self.ports.shape)
+        asked_kw[...] = power_kw
+        actions = np.zeros(self.ports.shape)
+        _fill_actions(stations, ports, self.site.port_station, asked_kw.ravel(), actions.ravel())
+        return actions
+
+    def _prices(self, way: str, steps: int) -> Floats:
+        by_tariff = self._ahead(self._episodes.prices[way], steps)
+        return np.asarray(by_tariff[:, self.site.arrays.stations["tariff"]][self._squeeze])
+
+    def _ahead(self, series: Floats, steps: int) -> Floats:
+        times = np.minimum(np.arange(self.step, self.step + steps), series.shape[-1] - 1)
+        return series[self._envs][..., times]
+
+
+@inner
+def conceal(port: Record) -> None:
+    """Replace what `reveal=false` hides by a battery that says only whether it is full."""
+    full = port.energy_kwh >= port.full_kwh
+    port.energy_kwh = BOTTOMLESS_KWH if full else 0.0
+    port.capacity_kwh = port.full_kwh = port.desired_kwh = BOTTOMLESS_KWH
+    port.charge_efficiency = port.discharge_efficiency = port.transition_soc = 1.0
+    port.min_kwh = 0.0
+    port.departure = 0
+
+
+@kernel
+def _copy_known(ports: Records, reveal: bool, known: Records) -> None:
+    for env in range(len(ports)):
+        for p in range(ports.shape[1]):
+            if ports[env, p].plugged:
+                known[env, p] = ports[env, p]
+                port = known[env, p]
+                port.session = port.next_event = port.trace_at = 0
+                if not reveal:
+                    conceal(port)
+
+
+@kernel
+def _fill_room(
+    site: SiteArrays, episodes: Episodes, first_env: int, now: int, most: Floats, least: Floats
+) -> None:
+    for k in range(len(most)):
+        for w in range(most.shape[1]):
+            for ahead in range(most.shape[2]):
+                base_kw, reduction_kw = known_grid(episodes, first_env + k, w, now, now + ahead)
+                most[k, w, ahead] = site.transformers[w].max_kw - reduction_kw - base_kw
+                least[k, w, ahead] = site.transformers[w].min_kw - base_kw
+
+
+@inner
+def action_for(port: Record, station: Record, power_kw: float) -> float:
+    """The action that offers a plugged-in EV `power_kw`, or zero if that is below its minimum."""
+    if power_kw > 0:
+        least_a, most_kw, rated_a = port.min_charge_a, port.max_charge_kw, station.port_max_charge_a
+    else:
+        least_a, most_kw = port.min_discharge_a, port.max_discharge_kw
+        rated_a = -station.port_max_discharge_a
+    # An EV whose own limit is below the minimum current still needs that current to start.
+    if most_kw <= 0 or abs(power_kw) < min(least_a * port.kw_per_a, most_kw) - 1e-6 or not power_kw:
+        return 0.0
+    action: float = max(min(abs(power_kw), most_kw) / port.kw_per_a, least_a) / rated_a
+    return action
+
+
+@kernel
+def _fill_actions(
+    stations: Records, ports: Records, port_station: NDArray[Any], power_kw: Floats, actions: Floats
+) -> None:
+    for p in range(len(ports)):
+        if ports[p].plugged:
+            station = stations[port_station[p % len(port_station)]]
+            known = not np.isnan(power_kw[p])
+            actions[p] = action_for(ports[p], station, power_kw[p]) if known else np.nan
