@@ -1,0 +1,176 @@
+"""Sharing power among EVs. Everything here reads a view's ports, and so only what is revealed.
+
+Power is counted as offered, which is never less than what an EV then takes.
+"""
+
+import numpy as np
+
+from ev2marl.core.battery import (
+    energy_after_charging,
+    energy_before_charging,
+    hours_to_charge,
+    offer_to_reach,
+    target_kwh,
+)
+from ev2marl.core.layout import Floats, Integers, Record, Records, SiteArrays
+from ev2marl.jit import inner, kernel
+from ev2marl.tasks.view import View
+
+# Keeps rounding from leaving an EV just short, or a transformer just over.
+MARGIN = 1e-9
+SATISFIED_KWH = 1e-7
+
+
+def in_order(view: View, order: Integers, budget_kw: float) -> Floats:
+    """Actions that give each EV in turn all that it wants and that is left."""
+    return view.actions_for(_granted_kw(view, order, budget_kw, _wanted_kw(view)))
+
+
+def evenly(view: View, order: Integers, budget_kw: float) -> Floats:
+    """Actions that raise all EVs' power together, once those that fit have their minimum."""
+    site, ports = view.site, view.ports
+    wanted_kw = _wanted_kw(view)
+    least_kw = np.minimum(ports["min_charge_a"] * ports["kw_per_a"], wanted_kw)
+    floor_kw = _granted_kw(view, order, budget_kw, least_kw)
+    power_kw = np.where(floor_kw >= least_kw, wanted_kw, 0.0)
+    # Levelling from the narrowest limit to the widest is max-min fair, as the limits nest.
+    stations, ones = site.arrays.stations, np.ones(site.ports)
+    amps_per_kw = 1 / np.where(view.plugged, ports["kw_per_a"], 1.0)
+    unused_a = np.maximum(ports["min_charge_a"] - least_kw * amps_per_kw, 0) * (floor_kw > 0)
+    station_a = stations["max_charge_a"] - np.bincount(site.port_station, unused_a)
+    for group, weight, limits in (
+        (site.port_station, amps_per_kw, station_a),
+        (site.port_transformer, ones, view.headroom_kw - MARGIN),
+        (np.zeros(site.ports, np.int64), ones, np.array([budget_kw])),
+    ):
+        if (np.bincount(group, power_kw * weight, len(limits)) > limits).any():
+            _level(group, weight, limits, floor_kw, power_kw, np.empty((3, len(limits))))
+    return view.actions_for(power_kw)
+
+
+def last_moment(view: View) -> Floats:
+    """Actions that give each EV only what later steps could not."""
+    power_kw = np.zeros(view.site.ports)
+    _last_moment(view.site.arrays, view.ports, view.step, power_kw)
+    return view.actions_for(power_kw)
+
+
+def hours_needed(view: View) -> Floats:
+    """How long each EV needs at full power."""
+    hours = np.zeros(view.site.ports)
+    _hours_needed(view.ports, hours)
+    return hours
+
+
+def _wanted_kw(view: View) -> Floats:
+    wanted_kw = np.zeros(view.site.ports)
+    _fill_wanted(view.ports, view.site.step_hours, wanted_kw)
+    return wanted_kw
+
+
+def _granted_kw(view: View, order: Integers, budget_kw: float, asked_kw: Floats) -> Floats:
+    site, granted_kw = view.site, np.zeros(view.site.ports)
+    left_a, left_kw = site.arrays.stations["max_charge_a"].copy(), view.headroom_kw - MARGIN
+    places = (site.port_station, site.port_transformer)
+    _grant(view.ports, places, order, left_a, left_kw, budget_kw, asked_kw, granted_kw)
+    return granted_kw
+
+
+@inner
+def least_charge_kw(port: Record) -> float:
+    """The smallest offer that makes a current flow."""
+    least_kw: float = min(port.min_charge_a * port.kw_per_a, port.max_charge_kw)
+    return least_kw
+
+
+@inner
+def offer_for(port: Record, goal_kwh: float, hours: float) -> float:
+    """The least valid offer that reaches `goal_kwh` in one step, or gets as near as any."""
+    if goal_kwh - port.energy_kwh <= SATISFIED_KWH:
+        return 0.0
+    reach_kwh = energy_after_charging(port, port.energy_kwh, port.max_charge_kw, hours)
+    offer_kw = offer_to_reach(port, min(goal_kwh, reach_kwh), hours) * (1 + MARGIN)
+    most_kw: float = port.max_charge_kw
+    return min(max(offer_kw, least_charge_kw(port)), most_kw)
+
+
+@kernel
+def _fill_wanted(ports: Records, hours: float, wanted_kw: Floats) -> None:
+    for p in range(len(ports)):
+        if ports[p].plugged:
+            wanted_kw[p] = offer_for(ports[p], target_kwh(ports[p]), hours)
+
+
+@kernel
+def _hours_needed(ports: Records, hours: Floats) -> None:
+    for p in range(len(ports)):
+        if ports[p].plugged:
+            hours[p] = hours_to_charge(ports[p], target_kwh(ports[p]))
+
+
+@kernel
+def _grant(
+    ports: Records,
+    places: tuple[Integers, Integers],
+    order: Integers,
+    left_a: Floats,
+    left_kw: Floats,
+    budget_kw: float,
+    asked_kw: Floats,
+    granted_kw: Floats,
+) -> None:
+    for p in order:
+        port, s, w = ports[p], places[0][p], places[1][p]
+        power_kw = min(asked_kw[p], budget_kw, left_kw[w], left_a[s] * port.kw_per_a)
+        if power_kw > 0 and power_kw >= least_charge_kw(port) and left_a[s] >= port.min_charge_a:
+            granted_kw[p] = power_kw
+            budget_kw -= power_kw
+            left_kw[w] -= power_kw
+            left_a[s] -= max(power_kw / port.kw_per_a, port.min_charge_a)
+
+
+@kernel
+def _level(
+    group: Integers,
+    weight: Floats,
+    limits: Floats,
+    floor_kw: Floats,
+    power_kw: Floats,
+    scratch: Floats,
+) -> None:
+    """Cut `power_kw` down to the highest level in each group whose weighted sum fits its limit."""
+    low_kw, high_kw, used = scratch[0], scratch[1], scratch[2]
+    top_kw = 0.0
+    for p in range(len(group)):
+        top_kw = max(top_kw, 2 * power_kw[p])
+    for g in range(len(limits)):
+        low_kw[g], high_kw[g] = 0.0, top_kw
+    for _ in range(45):
+        for g in range(len(limits)):
+            used[g] = 0.0
+        for p in range(len(group)):
+            level_kw = (low_kw[group[p]] + high_kw[group[p]]) / 2
+            used[group[p]] += weight[p] * max(floor_kw[p], min(power_kw[p], level_kw))
+        for g in range(len(limits)):
+            if used[g] <= limits[g]:
+                low_kw[g] = (low_kw[g] + high_kw[g]) / 2
+            else:
+                high_kw[g] = (low_kw[g] + high_kw[g]) / 2
+    for p in range(len(group)):
+        power_kw[p] = max(floor_kw[p], min(power_kw[p], low_kw[group[p]]))
+
+
+@kernel
+def _last_moment(site: SiteArrays, ports: Records, t: int, power_kw: Floats) -> None:
+    for station in site.stations:
+        own, wanting = range(station.first_port, station.first_port + station.ports), 0
+        for p in own:
+            wanting += ports[p].plugged and ports[p].energy_kwh < target_kwh(ports[p])
+        for p in own:
+            port = ports[p]
+            if port.plugged and wanting:
+                # Neighbours may need the station at the same time, so count on an equal part.
+                later_kw = min(port.max_charge_kw, station.max_charge_a / wanting * port.kw_per_a)
+                later_hours = (port.departure - t - 1) * site.step_hours
+                goal_kwh = energy_before_charging(port, target_kwh(port), later_kw, later_hours)
+                power_kw[p] = offer_for(port, goal_kwh, site.step_hours)

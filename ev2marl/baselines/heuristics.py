@@ -1,0 +1,129 @@
+"""Rule-based policies. None of them discharges, except `Random`."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ev2marl.baselines import allocation
+from ev2marl.baselines.policy import Policy
+from ev2marl.core.layout import Floats, Integers
+from ev2marl.tasks.view import View
+
+
+class Idle(Policy):
+    """Never charges."""
+
+    def act(self, view: View) -> Floats:
+        return np.zeros(view.site.ports)
+
+
+class Random(Policy):
+    """Draws every action uniformly from its range."""
+
+    def __init__(self) -> None:
+        self._random = np.random.default_rng()
+
+    def reset(self, seed: int) -> None:
+        self._random = np.random.default_rng(seed)
+
+    def act(self, view: View) -> Floats:
+        return self._random.uniform(view.site.arrays.lowest_action, 1.0, view.site.ports)
+
+
+class Afap(Policy):
+    """Uncontrolled charging: full current from arrival on, even past the desired energy."""
+
+    def act(self, view: View) -> Floats:
+        return np.ones(view.site.ports)
+
+
+class Alap(Policy):
+    """Starts each EV at the last moment from which full power still reaches its desired energy."""
+
+    needs_reveal = True
+
+    def act(self, view: View) -> Floats:
+        view.require_reveal("departure")
+        return allocation.last_moment(view)
+
+
+class Sharing(Policy, ABC):
+    """Fills up to the setpoint, if any, within each station's limit and transformer's headroom.
+
+    An EV is served up to its desired energy, or until it is full where that is hidden.
+    """
+
+    def __init__(self, setpoint_fraction: float) -> None:
+        self._setpoint_fraction = setpoint_fraction
+
+    @abstractmethod
+    def rank(self, view: View) -> NDArray[Any]:
+        """A sort key over ports. The lowest is served first."""
+
+    def act(self, view: View) -> Floats:
+        return allocation.in_order(view, self._order(view), self._budget_kw(view))
+
+    def _order(self, view: View) -> Integers:
+        return np.argsort(self.rank(view), kind="stable")
+
+    def _budget_kw(self, view: View) -> float:
+        setpoint_kw = view.setpoint_kw
+        return np.inf if setpoint_kw is None else self._setpoint_fraction * float(setpoint_kw)
+
+
+class RoundRobin(Sharing):
+    """Serves first the EV that has waited longest for its turn."""
+
+    _last_served: Floats | None = None
+
+    def reset(self, seed: int) -> None:
+        self._last_served = None
+
+    def rank(self, view: View) -> Floats:
+        if self._last_served is None or view.step == 0:
+            self._last_served = np.zeros(view.site.ports)
+        self._last_served[view.arrival == view.step] = -1
+        return self._last_served
+
+    def act(self, view: View) -> Floats:
+        actions = super().act(view)
+        turn = self.rank(view)
+        served = np.flatnonzero(actions)
+        # Those served rejoin the queue with the last first, as that one may have had a part only.
+        place = np.argsort(np.argsort(turn[served], kind="stable"))
+        turn[served] = view.step + 1 - (place + 1) / (len(served) + 1)
+        return actions
+
+
+class FairShare(Sharing):
+    """Gives all EVs equal power, as far as their limits allow.
+
+    Where that would fall below the minimum current, those that have had least go first.
+    """
+
+    def rank(self, view: View) -> Floats:
+        return np.asarray(view.given_kwh)
+
+    def act(self, view: View) -> Floats:
+        return allocation.evenly(view, self._order(view), self._budget_kw(view))
+
+
+class EarliestDeadline(Sharing):
+    """Serves first the EV that leaves first."""
+
+    needs_reveal = True
+
+    def rank(self, view: View) -> Integers:
+        return np.asarray(view.departure)
+
+
+class LeastLaxity(Sharing):
+    """Serves first the EV that could wait least and still reach its desired energy."""
+
+    needs_reveal = True
+
+    def rank(self, view: View) -> Floats:
+        left_hours = (view.departure - view.step) * view.site.step_hours
+        return np.asarray(left_hours - allocation.hours_needed(view))

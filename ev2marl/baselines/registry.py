@@ -1,0 +1,62 @@
+"""From what a user writes in `policies` to a `Policy`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ev2marl.baselines import heuristics, learned, optimal
+from ev2marl.baselines.policy import Adapted, Catalogue, Policy
+from ev2marl.config import compose, settings_of
+from ev2marl.config.schema import Settings
+from ev2marl.errors import InputError, suggest
+from ev2marl.tasks.custom import resolve
+
+# In the order of the default table.
+BUILT_IN: Catalogue = {
+    "idle": ("Never charges.", lambda _: heuristics.Idle()),
+    "random": ("Uniformly random actions.", lambda _: heuristics.Random()),
+    "afap": ("As fast as possible, ignoring all limits.", lambda _: heuristics.Afap()),
+    "alap": ("As late as possible, ignoring the transformer.", lambda _: heuristics.Alap()),
+    "round_robin": (
+        "EVs take turns at full power, within the setpoint and the headroom.",
+        lambda settings: heuristics.RoundRobin(settings.policy.setpoint_fraction),
+    ),
+    "fair_share": (
+        "Equal power for all EVs, within the setpoint and the headroom.",
+        lambda settings: heuristics.FairShare(settings.policy.setpoint_fraction),
+    ),
+    "earliest_deadline": (
+        "Serves first the EV that leaves first.",
+        lambda settings: heuristics.EarliestDeadline(settings.policy.setpoint_fraction),
+    ),
+    "least_laxity": (
+        "Serves first the EV with the least time to spare.",
+        lambda settings: heuristics.LeastLaxity(settings.policy.setpoint_fraction),
+    ),
+    **learned.POLICIES,
+    **optimal.POLICIES,
+}
+
+
+def make_policy(name: Any, overrides: Sequence[str] = ()) -> Policy:
+    """The policy that `name` means in `policies`, with overrides such as `policy.*` applied."""
+    return build(name, settings_of(compose(overrides=overrides)))
+
+
+def build(spec: Any, settings: Settings) -> Policy:
+    """A built-in policy's name, an import path, a `_target_`, or the user's own object."""
+    if isinstance(spec, str):
+        if spec in BUILT_IN:
+            return BUILT_IN[spec][1](settings)
+        if "." not in spec:
+            raise InputError(f"There is no policy named {spec!r}. {suggest(spec, BUILT_IN)}")
+    own = resolve(spec, "policies")
+    return own if isinstance(own, Policy) else Adapted(own)
+
+
+def name_of(spec: Any) -> str:
+    """What results call a policy."""
+    if isinstance(spec, str):
+        return spec
+    if isinstance(spec, Mapping):
+        return str(spec.get("_target_")).rpartition(".")[2]
+    return str(getattr(spec, "name", None) or getattr(spec, "__name__", type(spec).__name__))

@@ -1,0 +1,1 @@
+"""The `ev2marl` command."""

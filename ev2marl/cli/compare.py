@@ -1,0 +1,54 @@
+"""usage: ev2marl compare [-m] [key=value ...]
+
+Run policies on the same days, print a table, and write results.csv and config.yaml.
+
+examples:
+  ev2marl compare
+  ev2marl compare case=paper_tracking policies=[afap,round_robin] episodes=100
+  ev2marl compare topology.stations=50 start=2024-06-03 save_replays=true out=june
+  ev2marl compare replay=june/replays policies=[least_laxity]
+  ev2marl compare -m topology.stations=10,100 seed=0,1        a sweep of four runs
+
+main keys:
+  case=NAME             workplace (default), public, residential, fast_hub, city,
+                        paper_tracking or paper_profit
+  policies=[A,B]        by default, all of `ev2marl list` that fit the task
+  episodes=N  seed=N    how many days (20), and which (0)
+  task=NAME             profit or tracking
+  reveal=BOOL           show SoC, desired energy and departure to policies
+  topology.stations=N   also topology.ports (per station) and topology.transformers
+  steps=N  step_minutes=N  start=DATE  timezone=NAME
+  split=NAME            the weeks that days come from: test (default), train, validation, all
+  replay=PATH           run a scenario file, or a folder of them
+  save_replays=BOOL     keep each day as a scenario file
+  out=FOLDER            by default outputs/DATE/TIME
+  overwrite=BOOL        replace the results of a different run in that folder
+
+`ev2marl compare --cfg job` prints every key with its value, and `ev2marl list` names the folder
+whose files explain each. In zsh, quote brackets: 'policies=[afap,alap]'.
+"""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+
+def main(arguments: Sequence[str]) -> None:
+    """Run the command."""
+    from ev2marl.cli.launch import launch
+
+    launch(_compare, arguments)
+
+
+def _compare(overrides: list[str], folder: Path) -> None:
+    from ev2marl.cli.table import print_table
+    from ev2marl.evaluation.output import Output
+    from ev2marl.evaluation.plan import make_plan
+    from ev2marl.evaluation.run import run
+
+    plan = make_plan("workplace", None, None, None, overrides, {})
+    output = Output(folder, plan.settings)
+    for note in plan.notes:
+        print(note, file=sys.stderr)
+    print_table(run(plan, output, progress=True), plan)
+    print(f"Results: {output.results}")

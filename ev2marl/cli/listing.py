@@ -1,0 +1,31 @@
+"""usage: ev2marl list
+
+Show the cases, the policies, and the options of each config group.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from ev2marl.errors import InputError
+from ev2marl.files import bundled
+
+
+def main(arguments: Sequence[str]) -> None:
+    """Run the command."""
+    from ev2marl.baselines import BUILT_IN
+    from ev2marl.config.compose import cases, groups, options
+
+    if arguments:
+        raise InputError(f"`ev2marl list` takes no arguments, but got {arguments[0]!r}.")
+    _section("Cases (case=NAME)", cases())
+    _section("Policies (policies=[A,B])", {name: about for name, (about, _) in BUILT_IN.items()})
+    parts = {group: ", ".join(options(group)) for group in groups() if len(options(group)) > 1}
+    del parts["case"]
+    _section("Parts of a case (GROUP=OPTION)", parts)
+    print(f"The files in {bundled('conf')} explain every key.")
+
+
+def _section(title: str, entries: Mapping[str, str]) -> None:
+    print(title)
+    for name, text in entries.items():
+        print(f"  {name:<19}{text}")
+    print()

@@ -1,0 +1,65 @@
+"""The entry point: picks a command, and shows bad input as a message."""
+
+import argparse
+import importlib
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ev2marl import __version__
+from ev2marl.errors import DataWarning, InputError
+
+# Each command's module has `main(arguments)`, and its docstring is the command's help.
+COMMANDS = {
+    "compare": ("compare", "run policies on the same days and print a table"),
+    "list": ("listing", "show the cases, policies and config groups"),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. Bad input exits with status 2."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    parser = argparse.ArgumentParser(
+        prog="ev2marl",
+        description="Simulate EV charging sites on real days, and compare policies on them.",
+        epilog="Start with `ev2marl compare`. `ev2marl COMMAND --help` explains each command.",
+    )
+    parser.add_argument("--version", action="version", version=f"ev2marl {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, (_, summary) in COMMANDS.items():
+        commands.add_parser(name, help=summary, add_help=False)
+    command = parser.parse_args(arguments[:1]).command
+    if command is None:
+        parser.print_help()
+        return
+    module = importlib.import_module(f"ev2marl.cli.{COMMANDS[command][0]}")
+    if {"-h", "--help"} & set(arguments):
+        print(module.__doc__)
+        return
+    with plain_messages():
+        module.main(arguments[1:])
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Shows our warnings and errors as sentences, with no traceback."""
+    with warnings.catch_warnings():
+        show_other = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+            if category.__module__ == DataWarning.__module__:
+                print(f"Warning: {message}", file=sys.stderr)
+            else:
+                show_other(message, category, *where, **more)
+
+        warnings.showwarning = show
+        try:
+            yield
+        except InputError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            raise SystemExit(130) from None

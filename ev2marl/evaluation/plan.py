@@ -1,0 +1,140 @@
+"""What a comparison will run: which policies, on which days."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ev2marl.baselines import BUILT_IN, Policy
+from ev2marl.baselines.registry import build, name_of
+from ev2marl.config import Settings
+from ev2marl.config.compose import departures_from_case
+from ev2marl.config.overrides import quoted
+from ev2marl.envs.setup import Case, Setup, names_a_path, read_settings, set_up
+from ev2marl.envs.simulation import is_whole
+from ev2marl.errors import InputError
+from ev2marl.scenario import Scenario
+from ev2marl.scenario.file import SUFFIX
+
+DEFAULT_EPISODES = 20
+
+
+@dataclass(frozen=True)
+class Day:
+    """One episode that every policy plays."""
+
+    episode: int
+    seed: int
+    setup: Setup
+    replay: str | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A comparison, checked and ready to run."""
+
+    settings: Settings
+    days: list[Day]
+    policies: dict[str, Policy]
+    notes: list[str]
+
+
+def episode_seed(seed: int, episode: int) -> int:
+    """The seed of one episode of a run. It has 48 bits, so that a spreadsheet keeps every digit."""
+    return (
+        int(np.random.SeedSequence(seed, spawn_key=(episode,)).generate_state(1, np.uint64)[0])
+        >> 16
+    )
+
+
+def make_plan(
+    case: Case,
+    policies: Any,
+    episodes: int | None,
+    seed: int | None,
+    overrides: Sequence[str],
+    functions: Mapping[str, Any],
+) -> Plan:
+    """Check everything before anything runs. Arguments win over the config's keys."""
+    overrides = quoted(overrides)
+    for key, value in (("episodes", episodes), ("seed", seed)):
+        if value is not None:
+            if not is_whole(value):
+                raise InputError(f"{key} should be a whole number, not {value!r}.")
+            overrides.append(f"{key}={value}")
+    files, overrides = _replay_files(case, overrides)
+    sources: Sequence[Case] = files if files else [case]
+    setups = [set_up(source, overrides, default_split="test", **functions) for source in sources]
+    settings = setups[0].settings
+    replayed = bool(files) or isinstance(case, Scenario)
+    count = settings.episodes or (len(setups) if replayed else DEFAULT_EPISODES)
+    if 1 < len(files) < count:
+        raise InputError(
+            f"episodes={count} is more than the {len(files)} scenario files. "
+            "Leave it out to run each file once."
+        )
+    days = [
+        Day(
+            episode,
+            episode_seed(settings.seed or 0, episode),
+            setups[episode % len(setups)],
+            files[episode % len(files)].name if files else None,
+        )
+        for episode in range(count)
+    ]
+    chosen, notes = _policies(settings.policies if policies is None else policies, setups[:count])
+    return Plan(settings, days, chosen, notes)
+
+
+def _replay_files(case: Case, overrides: list[str]) -> tuple[list[Path], list[str]]:
+    """The scenario files to replay, if any, and the overrides that then apply."""
+    if isinstance(case, Scenario):
+        return [], overrides
+    if names_a_path(case):
+        path = Path(str(case))
+    elif (replay := read_settings(case, overrides).replay) is None:
+        return [], overrides
+    else:
+        path = Path(replay).expanduser()
+        if not isinstance(case, str):
+            overrides = departures_from_case(case) + overrides
+    if not path.is_dir():
+        return [path], overrides
+    files = sorted(path.glob(f"*{SUFFIX}")) or sorted(path.glob(f"replays/*{SUFFIX}"))
+    if not files:
+        raise InputError(f"{path} holds no *{SUFFIX} files. Make some with save_replays=true.")
+    return files, overrides
+
+
+def _policies(given: Any, setups: list[Setup]) -> tuple[dict[str, Policy], list[str]]:
+    if given is None:
+        specs = {name: name for name in BUILT_IN}
+    elif isinstance(given, Mapping) and "_target_" not in given:
+        specs = {str(name): spec for name, spec in given.items()}
+    else:
+        listed = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+        specs = {}
+        for spec in listed:
+            if name_of(spec) in specs:
+                raise InputError(
+                    f"Two policies are named {name_of(spec)!r}. "
+                    "List each once, or pass a dict from names to policies."
+                )
+            specs[name_of(spec)] = spec
+    if not specs:
+        raise InputError("policies is empty. Name at least one, such as afap.")
+
+    chosen, notes = {}, []
+    for name, spec in specs.items():
+        policy = build(spec, setups[0].settings)
+        objections = (policy.objection(setup.source.site, setup.source.task) for setup in setups)
+        objection = next(filter(None, objections), None)
+        if objection is None:
+            chosen[name] = policy
+        elif given is None:
+            notes.append(f"Skipped {name}, which {objection}")
+        else:
+            raise InputError(f"The policy {name} {objection}")
+    return chosen, notes
