@@ -27,6 +27,8 @@ reveal: null  # true shows SoC, desired energy and departure; null is true in pr
 observe: broadcast  # local (own ports, clock, prices), broadcast (plus the transformer) or global
 credit: local  # what an agent is paid: local (its share), team (the whole) or difference
 flat_observation: stations  # for flat_env: stations (all that they see), or paper for (25) and (26)
+safety: false  # true repairs actions to keep transformers within limits and deadlines reachable
+safety_reserve: 0.25  # share of forecast headroom that the repair keeps for EVs yet to come
 
 observation: null  # your own function of the view, as module.name or {_target_: module.name}
 reward: null  # your own function of the step's outcome, named in the same way

@@ -14,6 +14,7 @@ from ev2marl.errors import DataWarning, InputError
 # Each command's module has `main(arguments)`, and its docstring is the command's help.
 COMMANDS = {
     "compare": ("compare", "run policies on the same days and print a table"),
+    "train": ("train", "train station agents, or one central agent"),
     "list": ("listing", "show the cases, policies and config groups"),
 }
 

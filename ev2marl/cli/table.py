@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ev2marl.evaluation import summarise
 from ev2marl.evaluation.plan import Plan
+from ev2marl.evaluation.summary import marked, summarise
 
 # Metric: heading, factor and decimals.
 COLUMNS: dict[str, tuple[str, int, int | None]] = {
@@ -20,6 +20,7 @@ COLUMNS: dict[str, tuple[str, int, int | None]] = {
     "overload_kwh": ("Overload\nkWh", 1, 1),
     "energy_charged_kwh": ("Charged\nkWh", 1, 0),
     "energy_discharged_kwh": ("Discharged\nkWh", 1, 0),
+    "safety_changed_kwh": ("Repaired\nkWh", 1, 0),
 }
 
 
@@ -36,13 +37,13 @@ def print_table(results: pd.DataFrame, plan: Plan) -> None:
     for heading, _, _ in columns.values():
         heading = heading.replace("{currency}", source.site.currency)
         table.add_column(Text(heading), justify="right", no_wrap=True)
-    for name, policy in plan.policies.items():
+    for name in plan.policies:
         row = summary.loc[name].to_dict()
         cells = [
             _cell(row[metric, "mean"] * factor, row[metric, "ci95"] * factor, decimals)
             for metric, (_, factor, decimals) in columns.items()
         ]
-        table.add_row(Text(name + " (clairvoyant)" * policy.clairvoyant), *cells)
+        table.add_row(Text(marked(name, results)), *cells)
 
     console = Console(highlight=False, markup=False)
     # A row that is cut short would hide digits, so let a narrow terminal wrap it instead.

@@ -155,6 +155,8 @@ class Settings(Validated):
     market: Market
     grid: Grid
     task: Task
+    safety: bool
+    safety_reserve: Share
     degradation: Degradation
     observation: Function | None
     reward: Function | None

@@ -24,6 +24,8 @@ def metrics(simulation: Simulation) -> dict[str, NDArray[Any]]:
         setup.source.degradation,
         site.has_setpoint,
     )
+    if simulation.safety is not None:
+        built_in |= simulation.safety.metrics()
     own = {name: np.empty(simulation.num_envs) for name in setup.metrics}
     for env in range(simulation.num_envs if own else 0):
         episode = Episode(

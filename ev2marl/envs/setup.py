@@ -23,7 +23,16 @@ DAY_KEYS = {
     *("case", "steps", "step_minutes", "start", "timezone", "split", "calendar"),
     *("topology", "fleet", "behaviour", "market", "grid"),
 }
-RESULT_COLUMNS = ("policy", "episode", "seed", "seconds", "start", "clairvoyant", "replay")
+RESULT_COLUMNS = (
+    "policy",
+    "episode",
+    "seed",
+    "seconds",
+    "start",
+    "clairvoyant",
+    "safety",
+    "replay",
+)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from ev2marl.envs.advance import advance
 from ev2marl.envs.setup import Setup
 from ev2marl.errors import InputError
 from ev2marl.generate.streams import Seeds, follow
+from ev2marl.safety import SafetyLayer
 from ev2marl.scenario import Scenario
 from ev2marl.scenario.limits import check_size
 from ev2marl.tasks import paper
@@ -51,6 +52,9 @@ class Simulation:
         self._as_in_paper = as_in_paper
         self._reward_shape = (self.num_envs, len(site.agents))
         self.observation_shape = self._shape_of(self.features, as_in_paper)
+        self.safety: SafetyLayer | None = None
+        if setup.settings.safety:
+            self.safety = SafetyLayer(site, task.reveals, setup.settings.safety_reserve)
         self._scenarios: dict[int, Scenario] = {}
         self._custom_terms: dict[str, Floats] = {}
 
@@ -65,6 +69,8 @@ class Simulation:
         self.episodes = self.setup.source.draw(seeds)
         self.state = initial_state(self.site.arrays, self.episodes)
         self.seeds, self.t, self._scenarios = seeds, 0, {}
+        if self.safety is not None:
+            self.safety.reset(self.num_envs)
         self.observations = np.empty(self.observation_shape, np.float32)
         self._advance(_NOTHING, _NOTHING, self.observations)
 
@@ -72,6 +78,8 @@ class Simulation:
         """From C-contiguous float64 `actions[env, port]` to `rewards[env, station]`."""
         if self.t == self.site.steps:
             self.require_running()
+        if self.safety is not None and np.isfinite(actions).all():
+            actions = self.safety(self.episodes, self.state.ports, self.t, actions)
         observations = np.empty(self.observation_shape, np.float32)
         rewards = np.empty(self._reward_shape)
         if not self._advance(actions, rewards, observations):

@@ -100,6 +100,14 @@ class StationActions:
         padded = site.ports < len(site.agents) * site.widest
         self._real = site.port_station * site.widest + site.port_slot if padded else None
 
+    def from_any(self, actions: Any) -> Floats:
+        """From what a policy returns: [port], [station, port], or a dict by agent."""
+        if isinstance(actions, Mapping):
+            return self.from_dict(actions)
+        if getattr(actions, "ndim", 1) == 2:
+            return self.from_array(actions[np.newaxis], 1)
+        return numbers(actions, (self._site.ports,), "The action")[np.newaxis]
+
     def from_array(self, actions: Any, envs: int) -> Floats:
         """From [env, station, port]."""
         return self._unpadded(numbers(actions, (envs, *self._shape), "actions[env, agent, port]"))

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ev2marl.baselines import BUILT_IN, Policy
+from ev2marl.baselines.heuristics import Random
 from ev2marl.baselines.registry import build, name_of
+from ev2marl.baselines.safe import Safe
 from ev2marl.config import Settings
 from ev2marl.config.compose import departures_from_case
 from ev2marl.config.overrides import quoted
@@ -137,4 +139,8 @@ def _policies(given: Any, setups: list[Setup]) -> tuple[dict[str, Policy], list[
             notes.append(f"Skipped {name}, which {objection}")
         else:
             raise InputError(f"The policy {name} {objection}")
+    # A policy that leans on the safety layer is only as good as what it adds to the layer.
+    for policy in list(chosen.values()):
+        if isinstance(policy, Safe) and not (setups[0].settings.safety and "random" in chosen):
+            chosen.setdefault("random+safety", Safe(Random(), policy.reserve))
     return chosen, notes

@@ -1,16 +1,14 @@
 """One policy playing one episode."""
 
-from collections.abc import Mapping
+import dataclasses
 from datetime import datetime
 from typing import Any
 
-import numpy as np
-
 from ev2marl.baselines import Policy
-from ev2marl.core.layout import Floats
+from ev2marl.baselines.safe import Safe
 from ev2marl.envs import results
 from ev2marl.envs.simulation import Simulation
-from ev2marl.envs.spaces import StationActions, numbers
+from ev2marl.envs.spaces import StationActions
 from ev2marl.errors import InputError
 from ev2marl.evaluation.plan import Day
 from ev2marl.jit import stopwatch
@@ -20,16 +18,14 @@ Row = dict[str, Any]
 
 def play(day: Day, name: str, policy: Policy) -> tuple[Row, Simulation]:
     """The row of results, and the finished simulation."""
-    simulation = Simulation(day.setup)
+    setup = day.setup
+    if isinstance(policy, Safe):
+        # The simulation's own layer does the same, and counts what it changes.
+        safe = setup.settings.replace(safety=True, safety_reserve=policy.reserve)
+        setup, policy = dataclasses.replace(setup, settings=safe), policy.policy
+    simulation = Simulation(setup)
     site = simulation.site
     by_station = StationActions(site)
-
-    def as_array(actions: Any) -> Floats:
-        if isinstance(actions, Mapping):
-            return by_station.from_dict(actions)
-        if getattr(actions, "ndim", 1) == 2:
-            return by_station.from_array(actions[np.newaxis], 1)
-        return numbers(actions, (site.ports,), "Its action")[np.newaxis]
 
     simulation.reset(day.seed)
     with stopwatch() as seconds:
@@ -38,7 +34,7 @@ def play(day: Day, name: str, policy: Policy) -> tuple[Row, Simulation]:
             if policy.clairvoyant:
                 policy.foresee(simulation.scenario(0))
             while not simulation.done:
-                simulation.step(as_array(policy.act(simulation.view(0))))
+                simulation.step(by_station.from_any(policy.act(simulation.view(0))))
         except InputError as error:
             where = f"Policy {name}, episode {day.episode}, step {simulation.t}"
             raise InputError(f"{where}: {error}") from error
@@ -47,6 +43,7 @@ def play(day: Day, name: str, policy: Policy) -> tuple[Row, Simulation]:
     row: Row = {"policy": name, "episode": day.episode, "seed": day.seed}
     row |= results.single_metrics(simulation)
     row |= {"seconds": spent_s, "start": start.isoformat(), "clairvoyant": policy.clairvoyant}
+    row["safety"] = setup.settings.safety
     if day.replay is not None:
         row["replay"] = day.replay
     report = policy.report()

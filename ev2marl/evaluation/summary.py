@@ -15,3 +15,18 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
     half_width = by_policy.sem() * stdtrit(by_policy.count() - 1, 0.975)
     both = pd.concat({"mean": by_policy.mean(), "ci95": half_width}, axis=1).swaplevel(axis=1)
     return both[[(metric, part) for metric in measured for part in ("mean", "ci95")]]
+
+
+def marked(policy: str, results: pd.DataFrame) -> str:
+    """A policy's name, with what a reader must know to compare it fairly."""
+    rows = results[results["policy"] == policy]
+
+    def count(column: str) -> int:
+        return int(rows[column].fillna(False).astype(bool).sum()) if column in rows else 0
+
+    marks = ["clairvoyant"] * bool(count("clairvoyant"))
+    marks += ["safety"] * bool(count("safety") and not policy.endswith("+safety"))
+    for column, words in (("timed_out", "timed out"), ("fallback", "fell back")):
+        if count(column):
+            marks.append(f"{count(column)} {words}")
+    return f"{policy} ({', '.join(marks)})" if marks else policy

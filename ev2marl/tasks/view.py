@@ -153,6 +153,11 @@ class View:
         _fill_actions(stations, ports, self.site.port_station, asked_kw.ravel(), actions.ravel())
         return actions
 
+    def _own_episodes(self) -> Episodes:
+        """For the safety layer, which reads the grid through `known_grid` alone."""
+        episodes = self._episodes
+        return episodes._replace(grid=episodes.grid[self._envs], events=episodes.events[self._envs])
+
     def _prices(self, way: str, steps: int) -> Floats:
         by_tariff = self._ahead(self._episodes.prices[way], steps)
         return np.asarray(by_tariff[:, self.site.arrays.stations["tariff"]][self._squeeze])
