@@ -39,20 +39,21 @@ def write_log(path: Path, rows: int) -> None:
             )
 
 
-def measure(path: Path) -> tuple[int, float, float]:
-    """Usable rows, seconds, and the peak memory of the whole process in GB."""
+def measure(path: Path) -> tuple[int, float, float, float]:
+    """Usable rows, seconds elapsed and of CPU, and the peak memory of the process in GB."""
     warnings.simplefilter("ignore", DataWarning)
-    began = time.perf_counter()
+    began, began_cpu = time.perf_counter(), time.process_time()
     usable = len(read_sessions(path, timezone="Europe/Berlin"))
-    seconds = time.perf_counter() - began
+    seconds, cpu_s = time.perf_counter() - began, time.process_time() - began_cpu
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return usable, seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return usable, seconds, cpu_s, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", type=int, default=[250_000, 500_000, 1_000_000])
-    print("| Rows | Usable | File (MB) | Seconds | Peak memory (GB) |\n|---|---|---|---|---|")
+    print("| Rows | Usable | File (MB) | Seconds | CPU seconds | Peak memory (GB) |")
+    print("|---" * 6 + "|")
     context = multiprocessing.get_context("spawn")
     # A fresh process for each task, so that its peak memory is its own.
     with (
@@ -62,9 +63,10 @@ def main() -> None:
         path = Path(folder) / "log.csv"
         for rows in parser.parse_args().rows:
             pool.submit(write_log, path, rows).result()
-            usable, seconds, peak_gb = pool.submit(measure, path).result()
+            usable, seconds, cpu_s, peak_gb = pool.submit(measure, path).result()
             size_mb = path.stat().st_size / 1e6
-            print(f"| {rows:,} | {usable:,} | {size_mb:.0f} | {seconds:.1f} | {peak_gb:.2f} |")
+            cost = f"{seconds:.1f} | {cpu_s:.1f} | {peak_gb:.2f}"
+            print(f"| {rows:,} | {usable:,} | {size_mb:.0f} | {cost} |")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """CSV and its relatives."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -11,13 +12,14 @@ from ev2marl.readers.source import MAX_COLUMNS, Source
 
 HEAD_ROWS = 200
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_LINE = re.compile(r"[^\r\n]+(?:\r\n|\r|\n)?|\r\n|\r|\n")
 _MAX_LINE_CHARACTERS = 100 * MAX_COLUMNS
 
 
 def read_delimited(text: str, encoding: str, source: Source) -> Grid:
+    source.check_shape(max(text.count("\n"), text.count("\r")), 1)
     head = list(islice((line for line in _lines(text, source) if line.strip()), HEAD_ROWS))
     separator, width = _find_separator(head)
+    source.check_cells(text.count(separator))
     widths: dict[int, int] = {}
     cells = stack_rows(_rows(text, separator, width, widths, source), source)
     return Grid(
@@ -29,12 +31,14 @@ def read_delimited(text: str, encoding: str, source: Source) -> Grid:
 
 
 def _lines(text: str, source: Source) -> Iterator[str]:
-    for number, match in enumerate(_LINE.finditer(text), start=1):
-        if number % 100_000 == 0:
-            source.check_shape(number, 1)
-        if match.end() - match.start() > _MAX_LINE_CHARACTERS:
-            raise source.error(f"past the limit of {_MAX_LINE_CHARACTERS:,} characters.", number)
-        yield match[0]
+    # Unlike StringIO, this does not widen every character to four bytes.
+    with io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="") as lines:
+        for number, line in enumerate(lines, start=1):
+            if len(line) > _MAX_LINE_CHARACTERS:
+                raise source.error(
+                    f"past the limit of {_MAX_LINE_CHARACTERS:,} characters.", number
+                )
+            yield line
 
 
 def _split(line: str, separator: str) -> list[str]:

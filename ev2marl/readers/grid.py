@@ -44,6 +44,12 @@ def stack_rows(numbered_rows: Iterable[tuple[int, Sequence[str]]], source: Sourc
     return pd.concat(chunks).astype(TEXT).fillna("") if chunks else pd.DataFrame()
 
 
+def rewrite(cells: Cells, pattern: str, replacement: str) -> Cells:
+    """Replace a pattern that starts a cell. Groups make pandas slow, so look first."""
+    fits = cells.str.match(pattern).any()
+    return cells.str.replace(pattern, replacement, regex=True) if fits else cells
+
+
 def as_text(value: object) -> str:
     """A typed cell in a spelling that the text parsers read back exactly."""
     match value:

@@ -12,7 +12,7 @@ import pandas as pd
 from ev2marl.readers.grid import TEXT, Grid, as_text, stack_rows
 from ev2marl.readers.source import MAX_NESTING, Source
 
-_SPACE = re.compile(r"(?:\s|//.*)*+")
+_SPACE = re.compile(r"(?:\s++|//.*)*+")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _MAX_NOTES = 200
 
@@ -22,6 +22,7 @@ def looks_like_json(text: str) -> bool:
 
 
 def read_json(text: str, source: Source) -> Grid:
+    source.check_cells(text.count(",") + text.count("{") + text.count("["))
     _check_nesting(text, source)
     document = _parse(text, source)
     table = max(_tables(document), key=_size, default=[document])
@@ -44,7 +45,6 @@ def _check_nesting(text: str, source: Source) -> None:
     unescaped = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), dtype=np.uint8)
     brackets = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
-    source.check_shape(len(brackets) // 20, 1)
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
     if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
         raise source.error(f"the JSON is nested past the limit of {MAX_NESTING} levels.")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ev2marl.readers.grid import Cells
+from ev2marl.readers.grid import Cells, rewrite
 from ev2marl.readers.tables import Column, Table
 
 Floats = NDArray[np.float64]
@@ -26,7 +26,7 @@ def _bare(cells: Cells) -> Cells:
         return cells
     bare = cells.str.replace(_AFFIX, "", regex=True).str.strip()
     bare = bare.str.replace("^[\u2212\u2013]|^- ", "-", regex=True)
-    bare = bare.str.replace(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", regex=True)
+    bare = rewrite(bare, r"^\((.*)\)$|^(.*\d)-$", r"-\1\2")
     return bare.str.replace("[ '\u2019](\\d{3})", r"\1", regex=True)
 
 

@@ -18,6 +18,8 @@ from ev2marl.readers.timeline import Timeline
 from ev2marl.readers.units import Unit, find_units, stated_currency
 from ev2marl.readers.zones import site_zone
 
+_PLACEHOLDERS = (-9_999, -99_999, -999_999)  # What loggers write for "no value".
+
 
 def understand_series(
     table: Table, timeline: Timeline, kind: SeriesKind, name: str | None
@@ -31,6 +33,7 @@ def understand_series(
     in_series = ~(timeline.skipped & blank)
     if labels:
         in_series &= (labels.cells == name).to_numpy(bool)
+    values[np.isin(amounts, _PLACEHOLDERS)] = np.nan
     sieve = _sift(table, timeline, values, blank, in_series)
 
     # Rows with no usable value still show where intervals begin.
@@ -100,7 +103,7 @@ def _sift(table: Table, timeline: Timeline, values: Floats, blank: Mask, in_seri
     sieve.reject("a missing or unreadable time", np.isnat(timeline.times))
     sieve.reject(f"a time that the clocks skip in {timeline.zone.name}", timeline.skipped)
     sieve.reject("no value", blank)
-    sieve.reject("an unreadable value", np.isnan(values))
+    sieve.reject("an unreadable value or a placeholder", np.isnan(values))
     rows = pd.DataFrame({"time": timeline.times, "value": values, "usable": sieve.usable})
     sieve.reject("a duplicate of an earlier row", rows.duplicated().to_numpy())
     rows["usable"] = sieve.usable

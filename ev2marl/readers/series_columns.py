@@ -16,7 +16,7 @@ POWER_WORDS = (
     r"|belasting|consigne|ertrag|yield"
 )
 _NOT_VALUES = r"\b(id|index|nr|no|unnamed|sequence|version|quality|status)\b|^column 1$"
-_WEATHER = r"temp|irradi|strahlung|wind ?speed|cloud|humid|factor|reactive"
+_NOT_POWER = r"temp|irradi|strahlung|wind ?speed|cloud|humid|factor|reactive|blind|kvar"
 
 
 def is_price(column: Column) -> bool:
@@ -28,7 +28,7 @@ def is_power(column: Column) -> bool:
     texts = [column.label, *attached_units(column.sample.head(1))]
     named = says(column, POWER_WORDS) or any(unit_in(text, "power") for text in texts)
     return (
-        named and not is_price(column) and not says(column, _WEATHER) and "/m" not in column.label
+        named and not is_price(column) and not says(column, _NOT_POWER) and "/m" not in column.label
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ev2marl.errors import InputError, suggest
 from ev2marl.readers.durations import UNIT_S
 from ev2marl.readers.numbers import attached_units, holds_numbers
-from ev2marl.readers.stamps import Content, parse_stamps
+from ev2marl.readers.stamps import Content, parse_stamps, split_intervals
 from ev2marl.readers.tables import Column, Table, quoted, words
 from ev2marl.readers.time_columns import (
     END_WORDS,
@@ -42,7 +42,7 @@ _PORT_WORDS = (
 _NOT_A_NAME = (
     r"type|\btyp\b|\bart\b|model|power|leistung|vermogen|puissance|\bk?wh?\b|status|\bstate\b|count\b"
     r"|ad+res|zone|latitude|longitude|\b(lat|lon|zip|city|time|date)\b|postal|post ?code"
-    r"|vendor|operator|owner"
+    r"|plug ?(in|out)|event|vendor|operator|owner"
     r"|user|card|customer|driver|rfid|vehicle|kunde|nutzer|klant|gebruiker|client|utilisateur"
 )
 _ID_WORDS = r"id\b|\b(no|nr|code|serial|ref)\b|number|nummer|numero"
@@ -102,6 +102,7 @@ class _Finder:
         ranks = {column: rank(column) for column in candidates}
         tied = [column for column in candidates if ranks[column] == max(ranks.values())]
         if any(not column.values.equals(tied[0].values) for column in tied[1:]):
+            meaning = "arrival" if meaning == "date" else meaning
             raise self.stop(meaning, f"the {meaning} could be any of {quoted(tied)}")
         return tied[0] if tied else None
 
@@ -173,6 +174,18 @@ class _Finder:
                 f"No column names a charger, so each {station.name!r} is one station."
             )
         return station, self.best("port", ports, lambda column: (says(column, _ID_WORDS),))
+
+    def within_sites(self, station: Column | None) -> Column | None:
+        """Add the site to the names if each site numbers its own stations."""
+        site = next((c for c in self.names(STATION_WORDS[-1]) if c is not station), None)
+        if station is None or site is None:
+            return station
+        named = (site.values != "") & (station.values != "")
+        sites = site.values[named].groupby(station.values[named]).nunique()
+        if 2 * int((sites > 1).sum()) < max(len(sites), 1):
+            return station
+        names = (site.values + " / " + station.values).where(named, station.values)
+        return Column(f"{site.name} + {station.name}", names)
 
     def energy(self) -> tuple[Column, Column | None]:
         """The energy, or else the meter's last and first readings."""
@@ -251,6 +264,8 @@ def find_session_columns(table: Table, given: Mapping[str, str]) -> SessionColum
     if departure is None or finder.contents.get(departure.main) == "clock":
         finder.free = [c for c in finder.free if not departure or c is not departure.main]
         duration, unit = finder.duration()
+        if departure and duration and not by_duration and says(duration, _CHARGING_WORDS):
+            duration = None
     has_interval = (
         TimeColumn(arrival.parts[-1]).text()[1] is not None
         if not (departure or duration)
@@ -261,6 +276,7 @@ def find_session_columns(table: Table, given: Mapping[str, str]) -> SessionColum
     if duration and not departure and says(duration, _CHARGING_WORDS):
         table.source.assume(f"With no departure, {duration.name!r} was taken as the whole stay.")
     station, port = finder.station_and_port()
+    station = station if "station" in given else finder.within_sites(station)
     energy, meter_start = finder.energy()
     return SessionColumns(station, port, arrival, departure, duration, unit, energy, meter_start)
 
@@ -269,13 +285,14 @@ def looks_like_sessions(table: Table) -> bool:
     """Whether rows are stays. A series has starts and ends too, but one length and no stations."""
     finder = _Finder(table, {})
     ends = finder.times(END_WORDS, "stamp", "date", "clock")
+    ends += [c for c in finder.contents if split_intervals(c.sample)[1] is not None]
     if not ends and not any(says(column, _DURATION_WORDS) for column in table.columns):
         return False
     if finder.names("|".join([*STATION_WORDS[:2], _PORT_WORDS])):
         return True
     if any(says(c, r"session|transa[ck]ti|sessie|vorgang|arriv|plug") for c in table.columns):
         return True
-    minutes = [parse_stamps(column.sample).clock_s / 60 for column in finder.contents]
+    minutes = [parse_stamps(split_intervals(c.sample)[0]).clock_s / 60 for c in finder.contents]
     on_a_grid = all((np.nan_to_num(clock, posinf=0) % 5 == 0).all() for clock in minutes)
     has_energy = any(says(c, ENERGY_WORDS) and not is_price_unit(c.label) for c in table.columns)
     return has_energy and not on_a_grid

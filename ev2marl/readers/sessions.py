@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ev2marl.readers.durations import read_durations_s
-from ev2marl.readers.grid import TEXT, Cells
+from ev2marl.readers.grid import TEXT, Cells, rewrite
 from ev2marl.readers.numbers import Floats, parse_numbers
 from ev2marl.readers.report import Mask, Report, Sieve, Totals, name_rows
 from ev2marl.readers.session_columns import SessionColumns, find_session_columns
@@ -41,6 +41,7 @@ def understand_sessions(table: Table, given: Mapping[str, str]) -> tuple[pd.Data
     ).astype({"station": TEXT, "port": TEXT})
     stay_s = (departure - arrival) / SECOND
     sieve.reject("an end before the start", stay_s < 0)
+    sieve.reject("a stay of over a year", stay_s > 366 * DAY_S)
     sieve.reject("blank energy", (columns.energy.values == "").to_numpy(bool))
     sieve.reject("unreadable energy", np.isnan(energy_kwh))
     sieve.reject("negative energy", energy_kwh < 0)
@@ -95,7 +96,7 @@ def understand_sessions(table: Table, given: Mapping[str, str]) -> tuple[pd.Data
 
 def _names(column: Column) -> Cells:
     """Ids as text. A blank in a column of ids makes other programs write 1 as 1.0."""
-    return column.values.str.replace(r"^(\d+)[.,]0$", r"\1", regex=True)
+    return rewrite(column.values, r"^(\d+)[.,]0$", r"\1")
 
 
 def _overlaps(frame: pd.DataFrame, sieve: Sieve) -> Mask:

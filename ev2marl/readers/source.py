@@ -63,13 +63,16 @@ class Source:
             )
 
     def check_shape(self, rows: int, columns: int) -> None:
-        for count, limit, noun in (
-            (rows, MAX_ROWS, "rows"),
-            (columns, MAX_COLUMNS, "columns"),
-            (rows * columns, MAX_CELLS, "cells"),
-        ):
-            if count > limit:
-                raise self.error(f"the table is past the limit of {limit:,} {noun}. Split it.")
+        self._check(rows, MAX_ROWS, "rows")
+        self._check(columns, MAX_COLUMNS, "columns")
+        self.check_cells(rows * columns)
+
+    def check_cells(self, count: int) -> None:
+        self._check(count, MAX_CELLS, "cells")
+
+    def _check(self, count: int, limit: int, noun: str) -> None:
+        if count > limit:
+            raise self.error(f"the table is past the limit of {limit:,} {noun}. Split it.")
 
 
 def read_content(source: Source) -> bytes:

@@ -138,7 +138,9 @@ def _ends_in_clock_times(cells: Cells) -> bool:
 def content_of(sample: Cells) -> Content | None:
     """What kind of time most of these cells hold, if any."""
     contents = parse_stamps(split_intervals(sample)[0]).contents
-    if 2 * sum(contents.values()) < max(len(sample), 1):
+    # A few numbers may look like times by chance; written dates do not.
+    written = contents.get("stamp", 0) + contents.get("clock", 0)
+    if max(2 * sum(contents.values()), 10 * written) < max(len(sample), 1):
         return None
     # Spreadsheets write midnight as a bare date.
     return "stamp" if "stamp" in contents else max(contents, key=lambda kind: contents[kind])

@@ -11,7 +11,7 @@ import pandas as pd
 from ev2marl.errors import suggest
 from ev2marl.readers.binary_tables import PARQUET_MAGIC, WORKBOOK_MAGIC, read_parquet, read_sheets
 from ev2marl.readers.delimited import HEAD_ROWS, read_delimited
-from ev2marl.readers.grid import Cells, Grid
+from ev2marl.readers.grid import Cells, Grid, rewrite
 from ev2marl.readers.json_tables import looks_like_json, read_json
 from ev2marl.readers.source import Source, decode, read_content
 
@@ -32,7 +32,10 @@ _TOTAL = (
     r"(?:grand |sub)?(?:totals?|totaal|totaux|sum|summe|som|somme|gesamt(?:summe)?|average|mean"
     r"|gemiddelde?|mittelwert|durchschnitt|moyenne|min|max|minimum|maximum)\s*(?:[:(].*)?$"
 )
-_UNIT_CELL = re.compile(r"(?i)(?<![a-z])([kmg]?wh?|utc|cet|h|min|s|a|v|hh|yyyy)(?![a-z])|^[\[(]")
+_UNIT_CELL = re.compile(
+    r"(?i)(?<![a-z])([kmg]?wh?|utc|cet|min|hh|yyyy|eur|usd|gbp|ct)(?![a-z])"
+    r"|^([\[(]|[€$£%]$|units?$|(?-i:[hs])$)"
+)
 
 
 def words(text: str) -> str:
@@ -145,7 +148,7 @@ def _tidy(grid: Grid) -> Grid:
         if column.str.contains("[^ -~]|^['=]|  ").any():
             column = column.str.replace(_INVISIBLE, "", regex=True)
             column = column.str.replace("[\\s\u00a0\u2009\u202f\u3000]+", " ", regex=True)
-            column = column.str.replace(r"""^="(.*)"$|^'([-+\d][^']*)$""", r"\1\2", regex=True)
+            column = rewrite(column, r"""^="(.*)"$|^'([-+\d][^']*)$""", r"\1\2")
             if column.str.contains("[\uff01-\uff5e\u0300-\u036f]").any():
                 column = column.str.normalize("NFKC")
         cells[place] = column.str.strip()
@@ -236,8 +239,9 @@ def _to_table(grid: Grid, source: Source, is_known: IsKnown) -> Table:
 
 def _is_unit_row(row: list[str]) -> bool:
     units = sum(_UNIT_CELL.search(cell) is not None for cell in row)
-    has_data = _count(_DATE, row) or _count(_NUMBER, row) or _is_comment(row)
-    return not has_data and units > 0 and 3 * units >= _filled(row) and row[0] not in {"A", "a"}
+    has_data = _count(_DATE, row) or _count(r"[-+€$£ ]*\d", row) or _is_comment(row)
+    is_volts_or_amperes = not row[0] and set(row) <= {"", "V", "A"}
+    return not has_data and (3 * units >= _filled(row) or is_volts_or_amperes)
 
 
 def _drop_text_rows(
@@ -261,8 +265,15 @@ def _drop_text_rows(
     keys = [squeeze(name) for name in names]
     orders: dict[int, list[int]] = {}
     dropped = []
+
+    def is_remark(number: int, cell: str) -> bool:
+        """A lone cell may also be a row that has only its name."""
+        stands_apart = number > last_plain and number - 1 not in cells.index
+        is_phrase = re.search(r"[:©]|\w\.$|^[-=_ +]+$|^(\S+ ){4}", cell) is not None
+        return stands_apart or is_phrase or bool(dated and number > last_plain and " " in cell)
+
     for number, row in _rows_of(cells[doubtful]).items():
-        first = next(filter(None, row))
+        first, is_last = next(filter(None, row)), number > last_plain
         has_date, has_number = _count(_DATE, row) > 0, _count(_NUMBER, row) > 0
         if (
             names
@@ -274,12 +285,11 @@ def _drop_text_rows(
             orders[number] = _column_order(keys, row, number, source)
         elif not (
             (_is_comment(row) and (not has_date or row[0].startswith("# ")))
-            or (re.match(_TOTAL, first.lower()) and not has_date and (dated or number > last_plain))
-            or (dated and not has_date and not has_number and _filled(row) == 1)
-            or (dated and not has_date and not has_number and number > last_plain)
+            or (re.match(_TOTAL, first.lower()) and not has_date and (dated or is_last))
             or (
-                len(names) > 1 and _filled(row) == 1 and re.fullmatch(r"[-=_ +]+|\D.* .* .*", first)
+                is_last and dated and not (has_date or has_number) and 1 < _filled(row) < len(names)
             )
+            or (_filled(row) == 1 < len(names) and not has_date and is_remark(number, first))
         ):
             continue
         dropped.append(number)

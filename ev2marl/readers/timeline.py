@@ -37,6 +37,7 @@ _PART_WORDS = {
     "month": r"^(month|monat|maand|mois)$",
     "day": r"^(day|tag|dag|jour)$",
     "hour": r"^(delivery |trading )?(hours?|stunde|uur|heure|he|hr|hh)( (ending|utc|cet))?$",
+    "period": r"^((settlement|trading) )?(periode?|quarter|viertelstunde|kwartier|isp|ptu)$",
     "minute": r"^(minute|minuut|min)$",
 }
 
@@ -70,23 +71,36 @@ def read_timeline(table: Table) -> Timeline:
     marks_ends = any(says(c, END_WORDS) and not says(c, START_WORDS) for c in moment.parts)
     zone_column = zone_column_for(table, is_end=marks_ends)
     name, headers = moment.name, moment.parts
-    if "hour" in parts and not (stamps.clock_s > 0).any():
+    has_clock = (stamps.clock_s > 0).any()
+    if "period" in parts and not has_clock and "hour" not in parts:
+        name = f"{name} + {parts['period'].name}"
+        instants = _add_periods(locate(stamps, headers, zone_column, table), parts["period"], table)
+    elif "hour" in parts and not has_clock:
         name, headers = f"{name} + {parts['hour'].name}", [*headers, parts["hour"]]
         instants = _add_hours(stamps, parts, headers, zone_column, table)
     else:
         instants = locate(stamps, headers, zone_column, table)
+        # Days that run from 00:15 to 24:00 are stamped at the ends.
+        marks_ends |= bool((stamps.clock_s == DAY_S).any() and not (stamps.clock_s == 0).any())
+        if not (marks_ends or end_column or end_text is not None):
+            _note_likely_ends(stamps, name, table)
     if end_text is None and end_column:
         end_text = end_column.values
     times = _order_repeated_hours(instants)
     if recognise(table).stamps_inside_hour:
         times = times.astype("M8[h]").astype("M8[us]")
+    marks_ends &= end_text is None
+    # An interval may end at the very moment that the clocks jump.
+    skipped = (instants.earlier > instants.later) & ~(
+        marks_ends & (np.nan_to_num(stamps.clock_s, posinf=1) % 3600 == 0)
+    )
     return Timeline(
         name,
         columns,
         _without_jitter(times, table),
         _stated_lengths_s(stamps, end_text),
-        marks_ends and end_text is None,
-        instants.earlier > instants.later,
+        marks_ends,
+        skipped,
         instants.zone,
     )
 
@@ -147,6 +161,28 @@ def _add_hours(
     elapsed = midnight + as_timedelta(clock_s)
     instants.earlier[counted] = instants.later[counted] = elapsed[counted]
     return instants
+
+
+def _add_periods(midnights: Instants, column: Column, table: Table) -> Instants:
+    """Place rows that number the hours, half hours or quarters of their day from 1."""
+    periods = parse_numbers(column, table)
+    per_hour = [n for n in (1, 2, 4) if np.nanmax(periods) in {23 * n, 24 * n, 25 * n}]
+    if not per_hour or np.nanmin(periods) < 1:
+        raise table.source.error(
+            f"{column.name!r} does not count from 1 through a whole day, so the length of a "
+            "period is unknown. Give each row its time of day."
+        )
+    times = midnights.earlier + as_timedelta((periods - 1) * 3600 / per_hour[0])
+    return Instants(times, times, midnights.zone)
+
+
+def _note_likely_ends(stamps: Stamps, name: str, table: Table) -> None:
+    clock_s = stamps.clock_s
+    if len(clock_s) > 2 and clock_s[-1] == 0 and 0 < 2 * clock_s[0] == clock_s[1]:
+        table.source.assume(
+            f"The times in {name!r} were taken as the starts of intervals, though they run up to "
+            "midnight. If they are ends, add 'end' to that header."
+        )
 
 
 def _order_repeated_hours(instants: Instants) -> Times:

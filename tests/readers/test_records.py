@@ -47,6 +47,16 @@ def test_faults_are_named(write, text, message):
         read_records(write(text), FIELDS)
 
 
+def test_a_first_row_with_units_is_no_unit_row(write):
+    records = read_records(write("name,battery_kwh\nLeaf,40 kWh\n"), FIELDS)
+    assert records == [(2, {"name": "Leaf", "battery_kwh": 40.0})]
+
+
+def test_a_row_may_hold_only_its_name(write):
+    records = read_records(write("name,ports\nLeaf,1\nTesla Model 3,\n\nChecked by Jo"), FIELDS)
+    assert [record.values["name"] for record in records] == ["Leaf", "Tesla Model 3"]
+
+
 def test_interpolations_and_formulas_stay_text(write):
     records = read_records(write("name,ports\n${oc.env:HOME},1\n=1+1,2\n"), FIELDS)
     assert [record.values["name"] for record in records] == ["${oc.env:HOME}", "=1+1"]

@@ -27,6 +27,7 @@ LAYOUTS = [
     "Datum;von;bis;Preis [EUR/MWh]\n13.03.2024;23:00;00:00;80\n14.03.2024;00:00;01:00;-5",
     "Date;Heure;Prix (c€/kWh)\n13/03/2024;23h00;8\n14/03/2024;00h00;\u22120,5",
     "time,Station C (€/kWh)\n2024-03-13 23:00,0.08\n2024-03-14 00:00,-0.005",
+    "time,price per MWh\n,€\n2024-03-13 23:00,80\n2024-03-14 00:00,-5",
     "date,hour,price EUR/MWh\n2024-03-13,23,80\n2024-03-14,0,-5",
     "date,hour ending,LMP ($/MWh)\n03/13/2024,24,80\n03/14/2024,1,(5)",
     "year,month,day,hour,price (p/kWh)\n2024,3,13,23,8\n2024,3,14,0,-0.5",
@@ -49,7 +50,7 @@ LAYOUTS = [
 
 @pytest.mark.parametrize("text", LAYOUTS)
 def test_price_layouts(write, text):
-    prices = read_prices(write(text), site_timezone="Europe/Paris")
+    prices = read_prices(write(text), site_timezone="Europe/Paris", strict=True)
     assert_series(prices, "2024-03-13 22:00", "h", [0.08, -0.005])
 
 
@@ -85,6 +86,18 @@ def test_numbered_hours_run_through_a_clock_change(write, date, hours, start):
     text += "".join(f"{date},{hour},{hour}\n" for hour in range(1, hours + 1))
     prices = read_prices(write(text), timezone="Europe/Madrid")
     assert_series(prices, start, "h", range(1, hours + 1))
+
+
+def test_numbered_half_hours(write):
+    text = "Settlement Date,Settlement Period,£/kWh\n"
+    text += "".join(f"2024-10-27,{period},{period}\n" for period in range(1, 51))
+    prices = read_prices(write(text), timezone="Europe/London")
+    assert_series(prices, "2024-10-26 23:00", "30min", range(1, 51))
+
+
+def test_a_day_that_runs_to_24_00_is_stamped_at_the_ends(write):
+    power = read_power(write(timed("time UTC,kW", "23:30,1", "23:45,-9999", "24:00,3")))
+    assert_series(power, "2024-03-13 23:15", "15min", [1, NAN, 3])
 
 
 GAPPY = timed(

@@ -198,6 +198,18 @@ def test_doubtful_rows_that_are_kept_are_named(write):
     )
 
 
+def test_sites_that_number_their_own_chargers(write):
+    text = "site,charger,start,end,kWh\nX,1" + STAY[1:] + "Y,1" + STAY[1:]
+    assert read_sessions(write(text), timezone="UTC")["station"].tolist() == ["X / 1", "Y / 1"]
+
+
+def test_rows_without_times_are_faults_and_not_footers(write):
+    text = HEADER + STAY + "B,,,\nC,soon,later,some\nD,1970-01-01 00:00,2024-07-01 13:00,5\n"
+    report = inspect_file(write(text + "\nEnd of report"), timezone="UTC")
+    assert [aside.rows for aside in report.set_aside] == [(3,), (4,), (5,)]
+    assert report.text_rows == (7,)
+
+
 def test_the_file_can_name_the_zone_of_its_site(write):
     text = "station,start,end,kWh,timezone\nA,2024-07-01 12:00Z,2024-07-01 13:00Z,5,America/Denver"
     report = inspect_file(write(text))
