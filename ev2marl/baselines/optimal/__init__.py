@@ -1,5 +1,31 @@
-"""Policies that plan with OR-Tools, which is imported only when one of them runs."""
+"""Policies that plan with OR-Tools, which is imported only when one of them is made."""
 
-from ev2marl.baselines.policy import Catalogue
+import importlib
+from collections.abc import Callable
 
-POLICIES: Catalogue = {}
+from ev2marl.baselines.optimal.limits import SolverWarning
+from ev2marl.baselines.policy import Catalogue, Policy
+from ev2marl.config import Settings
+
+__all__ = ["POLICIES", "SolverWarning"]
+
+
+def _factory(module: str, name: str) -> Callable[[Settings], Policy]:
+    def make(settings: Settings) -> Policy:
+        kind = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        policy: Policy = kind(settings.policy)
+        return policy
+
+    return make
+
+
+POLICIES: Catalogue = {
+    "mpc": (
+        "Plans centrally in every step, from what the task reveals.",
+        _factory("central", "Mpc"),
+    ),
+    "oracle": (
+        "Plans the whole day knowing the future, and bounds what any policy can do.",
+        _factory("central", "Oracle"),
+    ),
+}

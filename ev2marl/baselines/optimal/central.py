@@ -1,0 +1,80 @@
+"""One planner for all the EVs of a transformer, or of the site in tracking."""
+
+import numpy as np
+
+from ev2marl.baselines.optimal.base import Optimiser, Report
+from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
+from ev2marl.baselines.optimal.problem import foreseen, revealed
+from ev2marl.baselines.optimal.rounding import plan_ahead
+from ev2marl.baselines.optimal.search import search
+from ev2marl.core.layout import Floats
+from ev2marl.errors import InputError
+from ev2marl.scenario import Scenario
+from ev2marl.tasks.view import View
+
+
+class Mpc(Optimiser):
+    """Plans in every step for the EVs that are there, and plays that plan's first step."""
+
+    needs_reveal = True
+
+    def offers_kw(self, view: View) -> Floats:
+        offers_kw = np.zeros(view.site.ports)
+        if not view.plugged.any():
+            return offers_kw
+        for part in revealed(view, self.options.reserve_share).independent_parts():
+            problem = part.merged_beyond(self.options.horizon_steps)
+            try:
+                plan = plan_ahead(problem, Deadline(self.options.time_limit_s))
+                offers_kw[part.port] = plan.offer_kw[problem.cells.first]
+            except SolverFailure as failure:
+                self.note(failure)
+                offers_kw[part.port] = np.nan
+        return offers_kw
+
+
+class Oracle(Optimiser):
+    """Plans the whole episode before it starts, knowing every EV and the true load."""
+
+    clairvoyant = True
+
+    def reset(self, seed: int) -> None:
+        super().reset(seed)
+        self._offers_kw: Floats | None = None
+        self._findings: Report = {}
+
+    def foresee(self, scenario: Scenario) -> None:
+        whole = foreseen(scenario)
+        self._offers_kw = np.zeros((whole.site.steps, whole.site.ports))
+        cost = bound = 0.0
+        proven = True
+        for part in whole.independent_parts():
+            cells = part.cells.step, part.port[part.cells.ev]
+            try:
+                found = search(part, self.options)
+            except SolverFailure as failure:
+                self.note(failure)
+                self._offers_kw[cells], cost, bound = np.nan, np.nan, np.nan
+                continue
+            if found.failure:
+                self.note(found.failure)
+            self._offers_kw[cells] = found.plan.offer_kw
+            cost, bound, proven = cost + found.cost, bound + found.bound, proven and found.proven
+        sign = -1 if whole.setpoint_kw is None else 1
+        bound = bound if np.isfinite(bound) else np.nan
+        gap = float(np.maximum(cost - bound, 0) / max(abs(cost), 1))
+        self._findings = {
+            "solver_objective": sign * cost,
+            "solver_bound": sign * bound,
+            "solver_gap": gap,
+        }
+        if proven and gap <= self.options.gap and not self._failed:
+            self._findings["solver_status"] = "optimal"
+
+    def offers_kw(self, view: View) -> Floats:
+        if self._offers_kw is None:
+            raise InputError("The oracle has no plan. Call foresee(scenario) after reset(seed).")
+        return np.asarray(self._offers_kw[view.step])
+
+    def report(self) -> Report:
+        return super().report() | self._findings

@@ -1,0 +1,210 @@
+"""The linear part of the one formulation. `modes` adds what is not linear."""
+
+import math
+
+import numpy as np
+
+from ev2marl.baselines.optimal import kernels, taper
+from ev2marl.baselines.optimal.problem import Problem
+from ev2marl.baselines.optimal.program import Program, Term, each, sums
+from ev2marl.core.layout import Flags, Floats, Integers, Records
+
+# Tangents to the squared tracking error start here. Below it, an error counts as none.
+LEAST_ERROR_KW = 0.02
+# In a weighted objective, each priority is worth this many times the most that the next can be.
+PRIORITY = 100.0
+
+
+def targets_kwh(evs: Records) -> Floats:
+    """The desired energy, or what counts as full if that is less and the battery tapers."""
+    tapered_kwh = np.minimum(evs["desired_kwh"], evs["full_kwh"])
+    return np.where(evs["transition_soc"] < 1, tapered_kwh, evs["desired_kwh"])
+
+
+class Direction:
+    """Charging or discharging, per cell. Powers are on the grid side and positive."""
+
+    def __init__(self, program: Program, problem: Problem, way: str, most_kw: Floats) -> None:
+        site, cells, evs = problem.site, problem.cells, problem.evs[problem.cells.ev]
+        self.most_kw = most_kw
+        self.least_kw: Floats = np.minimum(evs[f"min_{way}_a"] * evs["kw_per_a"], most_kw)
+        self.power = program.variables(0, most_kw)
+
+        # An EV whose own limit is below the minimum current still takes that current's place.
+        most_a = np.maximum(most_kw / evs["kw_per_a"], evs[f"min_{way}_a"]) * (most_kw > 0)
+        slots = site.port_station[problem.port[cells.ev]] * len(problem.hours) + cells.step
+        slots, slot = np.unique(slots, return_inverse=True)
+        limit_a = site.arrays.stations[f"max_{way}_a"][slots // len(problem.hours)]
+        crowded = (np.bincount(slot, most_a) > limit_a + 1e-9) & (np.bincount(slot, most_a > 0) > 1)
+        self.shared: Flags = crowded[slot] & (most_kw > 0)
+        """Whether the station's limit can bind, so that the offer needs a variable."""
+        self.offer = self.power.copy()
+        if crowded.any():
+            at = np.flatnonzero(self.shared)
+            self.offer[at] = program.variables(0, most_kw[at])
+            program.require(each(0, np.inf, (self.offer[at], 1), (self.power[at], -1)))
+            current = ((np.cumsum(crowded) - 1)[slot[at]], self.offer[at], most_a[at] / most_kw[at])
+            program.require(sums(np.full(crowded.sum(), -np.inf), limit_a[crowded], current))
+
+
+class Formulation:
+    """A problem as a linear programme, in which an EV may use any power, even both ways at once.
+
+    Args:
+        playable: whether the taper is approximated from inside, so that the simulator can follow a
+            plan, or from outside, so that the optimum is a bound.
+        taper_kwh: how far that approximation may be off in one step.
+        square_share: by what share the squared tracking error may be underrated.
+        goal_kwh: the energy per EV below which it counts as unmet; by default its target.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        playable: bool,
+        taper_kwh: float,
+        square_share: float = 0.02,
+        goal_kwh: Floats | None = None,
+    ) -> None:
+        self.problem, self.playable, self.program = problem, playable, Program()
+        self.evs: Records = problem.evs[problem.cells.ev]
+        self.hours: Floats = problem.hours[problem.cells.step]
+        self._add_batteries()
+        self._add_taper(taper_kwh)
+        self._add_cuts_on_cycling()
+        self._add_transformers()
+        if problem.setpoint_kw is None:
+            self._add_profit(targets_kwh(problem.evs) if goal_kwh is None else goal_kwh)
+        else:
+            self._add_tracking(problem.setpoint_kw, square_share)
+
+        self.overload = self.program.weights((self._excess, problem.hours[self._excess_step]))
+        self.unmet = self.program.weights((self._shortfall, 1))
+        self.cost = self.program.weights(*self._cost)
+
+    def penalties(self, congestion_price: Floats | None = None) -> Floats:
+        """Overload and unmet energy, weighted so that they come first when added to the cost.
+
+        With `congestion_price`, that is instead what a kWh of overload costs in each step.
+        """
+        weights = self.overload * (PRIORITY**2 * self._kwh_worth)
+        if congestion_price is not None:
+            step = self._excess_step
+            weights[self._excess] = congestion_price[step] * self.problem.hours[step]
+        return weights + self.unmet * (PRIORITY * self._kwh_worth)
+
+    def _add_batteries(self) -> None:
+        problem, program, evs, cells = self.problem, self.program, self.evs, self.problem.cells
+        self.gain_hours: Floats = self.hours * evs["charge_efficiency"]
+        self.loss_hours: Floats = self.hours / evs["discharge_efficiency"]
+        self.floor_kwh: Floats = np.minimum(evs["energy_kwh"], evs["min_kwh"])
+        highest_kwh = np.empty(len(evs))
+        kernels.charge_flat_out(problem.evs, cells.ev, self.hours, highest_kwh)
+        arrival_kwh = problem.evs["energy_kwh"]
+        start = program.variables(arrival_kwh, arrival_kwh)
+        self.after = program.variables(self.floor_kwh, highest_kwh)
+        self.before = self.after - 1
+        self.before[cells.first] = start
+        has_spare = program.upper[self.before] > evs["min_kwh"]
+        self.charge = Direction(program, problem, "charge", evs["max_charge_kw"])
+        self.discharge = Direction(
+            program, problem, "discharge", evs["max_discharge_kw"] * has_spare
+        )
+        flows = (self.charge.power, -self.gain_hours), (self.discharge.power, self.loss_hours)
+        program.require(each(0, 0, (self.after, 1), (self.before, -1), *flows))
+
+    def _add_taper(self, tolerance_kwh: float) -> None:
+        evs, charge, capacity_kwh = self.evs, self.charge, self.evs["capacity_kwh"]
+        self.rate = taper.rate_per_hour(evs)
+        self.top_share: Floats = -np.expm1(-self.rate * self.hours)
+        """The share of what a battery lacks that it can take in one step."""
+        self.least_lack_kwh: Floats = capacity_kwh - self.program.upper[self.before]
+        nears_top = self.top_share * self.least_lack_kwh < charge.most_kw * self.gain_hours
+        at = np.flatnonzero(nears_top & ((self.top_share < 1) | (self.discharge.most_kw > 0)))
+        share = self.top_share[at]
+        self.program.require(each(-np.inf, share * capacity_kwh[at], *self.gain_less(at, share)))
+
+        efficiency = evs["charge_efficiency"]
+        gain_kw = efficiency * charge.most_kw
+        at, per_lack, per_offer = taper.knee_lines(
+            self.rate, self.hours, gain_kw, self.least_lack_kwh, tolerance_kwh, self.playable
+        )
+        shared = charge.shared[at]
+        most_kwh = per_lack * capacity_kwh[at] + per_offer * gain_kw[at] * ~shared
+        offer = (charge.offer[at], -per_offer * efficiency[at] * shared)
+        self.program.require(each(-np.inf, most_kwh, *self.gain_less(at, per_lack), offer))
+
+    def gain_less(self, at: Integers, per_lack: Floats) -> tuple[Term, Term]:
+        """The cells' gain less `per_lack` times what they lack, apart from the constant."""
+        return (self.charge.power[at], self.gain_hours[at]), (self.before[at], per_lack)
+
+    def _add_cuts_on_cycling(self) -> None:
+        """Where charging and discharging at once could pay, allow only turns within the step."""
+        problem, charge, discharge = self.problem, self.charge, self.discharge
+        cell = problem.cells.ev, problem.cells.step
+        pays = (problem.sell[cell] > problem.buy[cell]) | (problem.buy[cell] < 0)
+        pays |= problem.setpoint_kw is not None or (problem.least_kw > 0).any()
+        at = np.flatnonzero(pays & (charge.most_kw > 0) & (discharge.most_kw > 0))
+        if len(at):
+            turns = ((way.power[at], 1 / way.most_kw[at]) for way in (charge, discharge))
+            self.program.require(each(-np.inf, 1, *turns))
+            spare = (self.before[at], 1), (discharge.power[at], -self.loss_hours[at])
+            self.program.require(each(self.floor_kwh[at], np.inf, *spare))
+
+    def _add_transformers(self) -> None:
+        problem, steps = self.problem, len(self.problem.hours)
+        slot = problem.transformer[problem.cells.ev] * steps + problem.cells.step
+        excess, excess_step = [], []
+        for room_kw, along, against in (
+            (problem.most_kw.ravel(), self.charge, self.discharge),
+            (-problem.least_kw.ravel(), self.discharge, self.charge),
+        ):
+            worst_kw = np.bincount(slot, along.most_kw, len(room_kw)) - room_kw
+            tight = np.flatnonzero(worst_kw > 0)
+            at = np.flatnonzero(worst_kw[slot] > 0)
+            row = np.searchsorted(tight, slot[at])
+            excess.append(self.program.variables(0, worst_kw[tight]))
+            excess_step.append(tight % steps)
+            power = (row, along.power[at], -1), (row, against.power[at], 1)
+            allowed = (np.arange(len(tight)), excess[-1], 1)
+            self.program.require(sums(-room_kw[tight], np.inf, allowed, *power))
+        self._excess, self._excess_step = np.concatenate(excess), np.concatenate(excess_step)
+
+    def _add_profit(self, goal_kwh: Floats) -> None:
+        problem, cells = self.problem, self.problem.cells
+        self._shortfall = self.program.variables(0, goal_kwh)
+        leaves = (self.after[cells.last], 1), (self._shortfall, 1)
+        self.program.require(each(goal_kwh, np.inf, *leaves))
+        buy, sell = problem.buy[cells.ev, cells.step], problem.sell[cells.ev, cells.step]
+        self._cost: list[Term] = [
+            (self.charge.power, buy * self.hours),
+            (self.discharge.power, -sell * self.hours),
+        ]
+        self._kwh_worth = kwh_worth(problem)
+
+    def _add_tracking(self, setpoint_kw: Floats, share: float) -> None:
+        """The error is a sum of pieces that cost more and more: the tangents to its square."""
+        problem, step, steps = self.problem, self.problem.cells.step, len(setpoint_kw)
+        self._shortfall, self._cost = np.empty(0, np.int64), []
+        short_kw = setpoint_kw + np.bincount(step, self.discharge.most_kw, steps)
+        beyond_kw = np.bincount(step, self.charge.most_kw, steps) - setpoint_kw
+        widest_kw = max(short_kw.max(), beyond_kw.max(), LEAST_ERROR_KW)
+        ratio = (1 + math.sqrt(share)) / (1 - math.sqrt(share))
+        count = math.ceil(math.log(widest_kw / LEAST_ERROR_KW, ratio)) + 2
+        touch_kw = np.r_[0, LEAST_ERROR_KW * ratio ** np.arange(count)]
+        edges_kw = np.r_[0, (touch_kw[1:] + touch_kw[:-1]) / 2]
+        terms = [(step, self.charge.power, 1), (step, self.discharge.power, -1)]
+        for sign, most_kw in ((1, short_kw), (-1, beyond_kw)):
+            at, piece = np.nonzero(edges_kw[:-1] < most_kw[:, np.newaxis])
+            pieces = self.program.variables(0, np.diff(edges_kw)[piece])
+            terms.append((at, pieces, sign))
+            merged_steps = problem.hours[at] / problem.site.step_hours
+            self._cost.append((pieces, 2 * touch_kw[piece] * merged_steps))
+        self.program.require(sums(setpoint_kw, setpoint_kw, *terms))
+        self._kwh_worth = 2 * widest_kw / problem.site.step_hours / PRIORITY
+
+
+def kwh_worth(problem: Problem) -> float:
+    """The scale of prices, so that weights suit any currency."""
+    return float(max(np.abs(problem.buy).max(), np.abs(problem.sell).max())) or 1.0

@@ -1,0 +1,54 @@
+"""A solution as offers that the simulator accepts, and what its batteries make of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ev2marl.baselines.optimal import kernels
+from ev2marl.baselines.optimal.formulation import Formulation
+from ev2marl.baselines.optimal.problem import Problem
+from ev2marl.core.layout import Floats
+
+
+class Plan(NamedTuple):
+    """Per cell; discharging is negative."""
+
+    offer_kw: Floats
+    power_kw: Floats
+    after_kwh: Floats
+
+
+def plan_of(formulation: Formulation, values: Floats) -> Plan:
+    """Play a solution's powers through the simulator's battery."""
+    charge, discharge = formulation.charge, formulation.discharge
+    wanted_kw = values[charge.power] - values[discharge.power]
+    ceiling_kw = np.where(charge.shared, values[charge.offer], charge.most_kw)
+    problem, played = formulation.problem, np.empty((3, len(wanted_kw)))
+    evs, owner = problem.evs.copy(), problem.cells.ev
+    kernels.follow(evs, owner, formulation.hours, wanted_kw, ceiling_kw, played)
+    return Plan(*played)
+
+
+def overload_kwh(problem: Problem, plan: Plan) -> float:
+    """The plan's overload, with what load and PV cause alone."""
+    ev_kw = np.zeros(problem.most_kw.shape)
+    np.add.at(ev_kw, (problem.transformer[problem.cells.ev], problem.cells.step), plan.power_kw)
+    excess_kw = np.maximum(ev_kw - problem.most_kw, 0) + np.maximum(problem.least_kw - ev_kw, 0)
+    return float(excess_kw.sum(axis=0) @ problem.hours)
+
+
+def unmet_kwh(problem: Problem, plan: Plan, goal_kwh: Floats) -> float:
+    """What the EVs lack of `goal_kwh` when they leave. Tracking does not ask."""
+    if problem.setpoint_kw is not None:
+        return 0.0
+    return float(np.maximum(goal_kwh - plan.after_kwh[problem.cells.last], 0).sum())
+
+
+def cost(problem: Problem, plan: Plan) -> float:
+    """The squared tracking error, or else the price of the energy and its throughput."""
+    ev, step, power_kw = problem.cells.ev, problem.cells.step, plan.power_kw
+    if problem.setpoint_kw is not None:
+        error_kw = problem.setpoint_kw - np.bincount(step, power_kw, len(problem.hours))
+        return float(error_kw @ error_kw)
+    price = np.where(power_kw > 0, problem.buy[ev, step], problem.sell[ev, step])
+    return float((price * power_kw) @ problem.hours[step])

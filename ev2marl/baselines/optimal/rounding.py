@@ -1,0 +1,106 @@
+"""From the linear optimum to a plan that the simulator can play, a few cells at a time."""
+
+import numpy as np
+
+from ev2marl.baselines.optimal import solver
+from ev2marl.baselines.optimal.formulation import Formulation, kwh_worth
+from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
+from ev2marl.baselines.optimal.modes import IDLE, Modes
+from ev2marl.baselines.optimal.plan import Plan, plan_of
+from ev2marl.baselines.optimal.problem import Problem
+from ev2marl.core.layout import Flags, Floats, Integers
+
+IN_MODE_KWH = 1e-7
+# A plan that is made again and again may count on a little less than the taper allows.
+ROUGH_TAPER_KWH = 0.1
+
+
+def plan_ahead(
+    problem: Problem, deadline: Deadline, congestion_price: Floats | None = None
+) -> Plan:
+    """A plan whose first step is playable. Its later steps are those of the linear optimum."""
+    formulation = Formulation(problem, playable=True, taper_kwh=ROUGH_TAPER_KWH)
+    objective = formulation.cost + formulation.penalties(congestion_price)
+    first = problem.cells.step == 0
+    values = Dive(formulation, objective, first, 0.05 * kwh_worth(problem), deadline).run()
+    return plan_of(formulation, values)
+
+
+class Dive:
+    """Holds cells that are in no mode to their nearest, and solves again, until none is left.
+
+    Args:
+        scope: the cells that must be playable.
+        slack: how much holding one cell may cost before its other modes are tried as well.
+    """
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        objective: Floats,
+        scope: Flags,
+        slack: float,
+        deadline: Deadline,
+    ) -> None:
+        self.modes = Modes(formulation, scope)
+        self._ev, self._objective = formulation.problem.cells.ev, objective
+        self._scope, self._slack = scope, slack
+        self._relaxation = solver.Relaxation(formulation.program, objective, deadline)
+        self._held_row = self._held_cell = np.empty(0, np.int64)
+
+    def run(self) -> Floats:
+        """The values of a solution in which every cell in scope is in a mode."""
+        values = self._relaxation.solve()
+        while values is not None:
+            misses_kwh = self.modes.misses_kwh(values)
+            astray = self._scope & (misses_kwh.min(axis=0) > IN_MODE_KWH)
+            astray[self._held_cell] = False
+            cells = np.flatnonzero(astray)
+            if not len(cells):
+                return values
+            cells = cells[np.unique(self._ev[cells], return_index=True)[1]]
+            # Idling comes last, as it mostly just moves a small power to the next step.
+            misses_kwh[IDLE] += 1e6
+            values = self._settle(cells, misses_kwh[:, cells], self._worth(values))
+        raise SolverFailure("OR-Tools found no solution")
+
+    def _settle(self, cells: Integers, misses_kwh: Floats, before: float) -> Floats | None:
+        nearest = misses_kwh.argmin(axis=0)
+        while len(cells) > 1:
+            values = self._hold(cells, nearest[: len(cells)])
+            if self._worth(values) <= before + self._slack * len(cells):
+                return values
+            self._release(np.isin(self._held_cell, cells))
+            cells = cells[: len(cells) // 2]
+        ranked = np.argsort(misses_kwh[:, 0], kind="stable")
+        return self._try_modes(cells, ranked[np.isfinite(misses_kwh[ranked, 0])], before)
+
+    def _try_modes(self, cell: Integers, modes: Integers, before: float) -> Floats | None:
+        worths = []
+        for mode in modes[:, np.newaxis]:
+            values = self._hold(cell, mode)
+            worths.append(self._worth(values))
+            if worths[-1] <= before + self._slack:
+                return values
+            self._release(self._held_cell == cell)
+        if np.isfinite(min(worths)):
+            return self._hold(cell, modes[[np.argmin(worths)]])
+        # Only the EV's later cells can stand in the way of idling.
+        later = (self._ev[self._held_cell] == self._ev[cell]) & (self._held_cell > cell)
+        if not later.any():
+            return None
+        self._release(later)
+        return self._try_modes(cell, modes, before)
+
+    def _hold(self, cells: Integers, modes: Integers) -> Floats | None:
+        rows, cell = self.modes.conditions(cells, modes)
+        self._held_row = np.r_[self._held_row, self._relaxation.add(rows)]
+        self._held_cell = np.r_[self._held_cell, cell]
+        return self._relaxation.solve()
+
+    def _release(self, held: Flags) -> None:
+        self._relaxation.lift(self._held_row[held])
+        self._held_row, self._held_cell = self._held_row[~held], self._held_cell[~held]
+
+    def _worth(self, values: Floats | None) -> float:
+        return np.inf if values is None else float(self._objective @ values)
