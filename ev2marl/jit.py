@@ -13,7 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import cgutils, event
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -61,6 +62,25 @@ def inner(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers."""
     options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))
+
+
+def _typed_copy(_context: Any, target: Any, source: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        into, out_of = (
+            context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 1)
+        )
+        cgutils.raw_memcpy(builder, into.data, out_of.data, values[2], target.dtype.bitwidth // 8)
+
+    if target.dtype == source.dtype and target.layout == source.layout == "C":
+        return numba.void(target, source, numba.intp), generate
+    return None
+
+
+copy_into: Callable[[Any, Any, int], None] = intrinsic(_typed_copy)
+"""In a kernel, copies the first `count` numbers of one array to another as a block.
+
+Numba's slice assignment and plain loops move short rows one number at a time.
+"""
 
 
 def unchecked(function: Function) -> Function:

@@ -80,6 +80,7 @@ EVENT = record(announced="i4", start="i4", end="i4", reduction_kw="f8")
 # One EV at one station: what the two can do together, and the battery's state.
 PORT = record(
     plugged="?",
+    station="i4",
     session="i4",  # the one plugged in, or else the next
     next_event="i4",  # the step of the next arrival or departure
     arrival="i4",

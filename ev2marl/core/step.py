@@ -51,8 +51,9 @@ def _queue_first_sessions(site: SiteArrays, episodes: Episodes, state: State) ->
             session = episodes.sessions[k]
             ports[session.port].session = k
             ports[session.port].next_event = session.arrival
-        for station in site.stations:
+        for s, station in enumerate(site.stations):
             for p in range(station.first_port, station.first_port + station.ports):
+                ports[p].station = s
                 if ports[p].next_event == 0:
                     _arrive(ports[p], station, episodes, state)
 

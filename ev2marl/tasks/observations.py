@@ -17,7 +17,7 @@ from ev2marl.core.layout import (
     record,
 )
 from ev2marl.core.site import Site
-from ev2marl.jit import inner
+from ev2marl.jit import copy_into, inner
 from ev2marl.tasks import features
 from ev2marl.tasks.features import Features
 
@@ -49,18 +49,26 @@ class Sight(NamedTuple):
     has_setpoint: bool
     port_features: int
     hour_steps: int
-    heads: Floats32  # [transformer, feature] all that comes before the ports
+    blank: Floats32  # [station, feature] an observation's parts that never change
+    heads: Floats32  # [transformer, feature] its message; row 0 also has what all share
     tallies: Records  # TALLY [transformer]
 
 
 def sight_of(layout: Features, site: Site) -> Sight:
     """A new `Sight`. Threads must not share one."""
     transformers = len(site.transformers)
+    stations = site.arrays.stations
+    blank = np.zeros((len(stations), len(layout.head) + site.widest * len(layout.port)), np.float32)
+    blank[:, STATION_AT] = stations["port_kw"] / (RATING_SCALE_KW + stations["port_kw"])
+    ports_a = np.maximum(stations["ports"] * stations["port_max_charge_a"], 1e-9)
+    blank[:, STATION_AT + 1] = np.minimum(stations["max_charge_a"] / ports_a, 1.0)
+    blank[site.port_station, len(layout.head) + site.port_slot * len(layout.port)] = 1.0
     return Sight(
         layout.reveal,
         site.has_setpoint,
         len(layout.port),
         max(1, round(1 / site.step_hours)),
+        blank,
         np.zeros((transformers, len(layout.head)), np.float32),
         np.zeros(transformers, TALLY),
     )
@@ -92,28 +100,21 @@ def observe_site(
     for tally in sight.tallies:
         tally.plugged = tally.plugged_kw = tally.wanting_kw = 0.0
         tally.steady_kw = tally.urgent_kw = 0.0
-    for s in range(len(site.stations)):
-        station, row = site.stations[s], out[s]
-        for k in range(head_size, len(row)):
-            row[k] = 0.0
-        for slot in range(station.ports):
-            port = state.ports[env, station.first_port + slot]
-            block = row[head_size + slot * sight.port_features :]
-            block[0] = 1.0
-            if port.plugged:
-                tally = sight.tallies[station.transformer]
-                _write_port(port, station, t, site.step_hours, tally, block)
-                if sight.reveal:
-                    _write_revealed(port, station, t, site.step_hours, tally, block)
-                    prices = episodes.prices[env, station.tariff]
-                    _write_stay_prices(prices, t, port.departure, sight.hour_steps, block)
+    copy_into(out, sight.blank, out.size)
+    for p, port in enumerate(state.ports[env]):
+        if port.plugged:
+            station = site.stations[port.station]
+            block = out[port.station, head_size + (p - station.first_port) * sight.port_features :]
+            tally = sight.tallies[station.transformer]
+            _write_port(port, station, t, site.step_hours, tally, block)
+            if sight.reveal:
+                _write_revealed(port, station, t, site.step_hours, tally, block)
+                prices = episodes.prices[env, station.tariff]
+                _write_stay_prices(prices, t, port.departure, sight.hour_steps, block)
 
     first = sight.heads[0]
     _write_clock(episodes.wall_clock_s[env, t], (site.steps - t) * site.step_hours, first)
     _write_prices(episodes.prices[env, 0], t, sight.hour_steps, first)
-    for w in range(1, len(sight.heads)):
-        for k in range(STATION_AT):
-            sight.heads[w, k] = first[k]
     if head_size > MESSAGE_AT:
         _write_messages(site, episodes, state, env, t, sight)
     if head_size > SITE_AT:
@@ -121,15 +122,14 @@ def observe_site(
 
     for s in range(len(site.stations)):
         station, row = site.stations[s], out[s]
-        head = sight.heads[station.transformer]
-        for k in range(head_size):
-            row[k] = head[k]
+        copy_into(row, first, STATION_AT)
         if station.tariff:
             _write_prices(episodes.prices[env, station.tariff], t, sight.hour_steps, row)
-        row[STATION_AT] = _soft(station.port_kw, RATING_SCALE_KW)
-        row[STATION_AT + 1] = _share(
-            station.max_charge_a, station.ports * station.port_max_charge_a
-        )
+        if head_size > MESSAGE_AT:
+            message = sight.heads[station.transformer, MESSAGE_AT:]
+            copy_into(row[MESSAGE_AT:], message, SITE_AT - MESSAGE_AT)
+        if head_size > SITE_AT:
+            copy_into(row[SITE_AT:], first[SITE_AT:], head_size - SITE_AT)
 
 
 @inner
@@ -265,6 +265,3 @@ def _write_pooled(
             for slot in range(site.stations[s].ports):
                 total += out[s, head_size + slot * sight.port_features + k]
         first[POOLED_AT + k - 1] = _share(total, plugged if k > 1 else state.ports.shape[1])
-    for w in range(1, len(sight.heads)):
-        for k in range(SITE_AT, head_size):
-            sight.heads[w, k] = first[k]
