@@ -1,6 +1,6 @@
 # Options of the built-in policies.
 setpoint_fraction: 1.0  # the share of the setpoint that the four sharing heuristics fill
 horizon_steps: 25  # steps that mpc plans one by one; later ones are merged, up to an hour each
-reserve_share: 0.2  # share of a transformer's later room that mpc and coordinated keep for new EVs
+reserve_share: 0.25  # share of a transformer's later room that mpc and coordinated keep for new EVs
 gap: 0.005  # the oracle stops this near its bound, as a share of its objective
 time_limit_s: 60.0  # seconds for any one plan; a backstop, and rows that hit it are marked

@@ -20,6 +20,14 @@ def _factory(module: str, name: str) -> Callable[[Settings], Policy]:
 
 
 POLICIES: Catalogue = {
+    "selfish": (
+        "Each station plans alone and ignores the transformer.",
+        _factory("stations", "Selfish"),
+    ),
+    "coordinated": (
+        "Each station plans alone against its transformer's congestion prices.",
+        _factory("coordination", "Coordinated"),
+    ),
     "mpc": (
         "Plans centrally in every step, from what the task reveals.",
         _factory("central", "Mpc"),

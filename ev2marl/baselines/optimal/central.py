@@ -5,7 +5,7 @@ import numpy as np
 from ev2marl.baselines.optimal.base import Optimiser, Report
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
 from ev2marl.baselines.optimal.problem import foreseen, revealed
-from ev2marl.baselines.optimal.rounding import plan_ahead
+from ev2marl.baselines.optimal.rounding import sketch
 from ev2marl.baselines.optimal.search import search
 from ev2marl.core.layout import Floats
 from ev2marl.errors import InputError
@@ -25,7 +25,7 @@ class Mpc(Optimiser):
         for part in revealed(view, self.options.reserve_share).independent_parts():
             problem = part.merged_beyond(self.options.horizon_steps)
             try:
-                plan = plan_ahead(problem, Deadline(self.options.time_limit_s))
+                plan = sketch(problem, Deadline(self.options.time_limit_s)).plan
                 offers_kw[part.port] = plan.offer_kw[problem.cells.first]
             except SolverFailure as failure:
                 self.note(failure)

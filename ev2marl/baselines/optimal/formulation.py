@@ -86,12 +86,13 @@ class Formulation:
     def penalties(self, congestion_price: Floats | None = None) -> Floats:
         """Overload and unmet energy, weighted so that they come first when added to the cost.
 
-        With `congestion_price`, that is instead what a kWh of overload costs in each step.
+        With `congestion_price`, a kWh of overload costs no more than that in each step.
         """
         weights = self.overload * (PRIORITY**2 * self._kwh_worth)
         if congestion_price is not None:
             step = self._excess_step
-            weights[self._excess] = congestion_price[step] * self.problem.hours[step]
+            priced = congestion_price[step] * self.problem.hours[step]
+            weights[self._excess] = np.minimum(weights[self._excess], priced)
         return weights + self.unmet * (PRIORITY * self._kwh_worth)
 
     def _add_batteries(self) -> None:

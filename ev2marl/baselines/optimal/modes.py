@@ -14,9 +14,9 @@ INWARD, OUTWARD = [CHARGE, BEND, TOP], [DISCHARGE, EMPTY]
 
 
 class Modes:
-    """The modes of the cells in `scope`. Every condition is a row `A x >= lower`, in kWh."""
+    """The modes of a formulation's cells. Every condition is a row `A x >= lower`, in kWh."""
 
-    def __init__(self, formulation: Formulation, scope: Flags) -> None:
+    def __init__(self, formulation: Formulation) -> None:
         f = formulation
         evs, charge, discharge = f.evs, f.charge, f.discharge
         self._program = f.program
@@ -39,10 +39,9 @@ class Modes:
         self.open[DISCHARGE] = discharge.most_kw > 0
         self.open[EMPTY] = discharge.least_kw > 0
         self.open[IDLE] = ~self.open[CHARGE] | (charge.least_kw > 0)
-        self.open &= scope
 
         for way, own, other in ((charge, INWARD, OUTWARD), (discharge, OUTWARD, INWARD)):
-            at = np.flatnonzero(scope & (way.most_kw > 0))
+            at = np.flatnonzero(way.most_kw > 0)
             self._add([IDLE, *other], at, 0.0, (way.power[at], -f.hours[at]))
             at, least_kwh = at[way.least_kw[at] > 0], way.least_kw * f.hours
             self._add(own[:1], at, least_kwh[at], (way.power[at], f.hours[at]))

@@ -1,13 +1,16 @@
 """From the linear optimum to a plan that the simulator can play, a few cells at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ev2marl.baselines.optimal import solver
-from ev2marl.baselines.optimal.formulation import Formulation, kwh_worth
+from ev2marl.baselines.optimal.formulation import Formulation, kwh_worth, targets_kwh
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
 from ev2marl.baselines.optimal.modes import IDLE, Modes
 from ev2marl.baselines.optimal.plan import Plan, plan_of
 from ev2marl.baselines.optimal.problem import Problem
+from ev2marl.baselines.optimal.program import totals
 from ev2marl.core.layout import Flags, Floats, Integers
 
 IN_MODE_KWH = 1e-7
@@ -15,15 +18,32 @@ IN_MODE_KWH = 1e-7
 ROUGH_TAPER_KWH = 0.1
 
 
-def plan_ahead(
-    problem: Problem, deadline: Deadline, congestion_price: Floats | None = None
-) -> Plan:
-    """A plan whose first step is playable. Its later steps are those of the linear optimum."""
-    formulation = Formulation(problem, playable=True, taper_kwh=ROUGH_TAPER_KWH)
+class Sketch(NamedTuple):
+    """A plan of which only the first steps are playable."""
+
+    plan: Plan
+    playable_steps: int  # at least 1
+    profile_kw: Floats  # [step] the EVs' intended power
+    falls_short: bool  # whether an EV leaves with less than it wants and could have had
+
+
+def sketch(problem: Problem, deadline: Deadline, congestion_price: Floats | None = None) -> Sketch:
+    """The linear optimum, rounded in its first step."""
+    formulation, step = (
+        Formulation(problem, playable=True, taper_kwh=ROUGH_TAPER_KWH),
+        problem.cells.step,
+    )
     objective = formulation.cost + formulation.penalties(congestion_price)
-    first = problem.cells.step == 0
-    values = Dive(formulation, objective, first, 0.05 * kwh_worth(problem), deadline).run()
-    return plan_of(formulation, values)
+    dive = Dive(formulation, objective, step == 0, 0.05 * kwh_worth(problem), deadline)
+    values = dive.run()
+    net_kw = values[formulation.charge.power] - values[formulation.discharge.power]
+    playable_steps = int(step[dive.astray].min(initial=len(problem.hours)))
+    leaves = formulation.after[problem.cells.last]
+    due_kwh = np.minimum(targets_kwh(problem.evs), formulation.program.upper[leaves])
+    falls_short = bool((values[leaves] < due_kwh - ROUGH_TAPER_KWH).any())
+    return Sketch(
+        plan_of(formulation, values), playable_steps, totals(step, net_kw, 1), falls_short
+    )
 
 
 class Dive:
@@ -42,7 +62,7 @@ class Dive:
         slack: float,
         deadline: Deadline,
     ) -> None:
-        self.modes = Modes(formulation, scope)
+        self.modes = Modes(formulation)
         self._ev, self._objective = formulation.problem.cells.ev, objective
         self._scope, self._slack = scope, slack
         self._relaxation = solver.Relaxation(formulation.program, objective, deadline)
@@ -53,9 +73,9 @@ class Dive:
         values = self._relaxation.solve()
         while values is not None:
             misses_kwh = self.modes.misses_kwh(values)
-            astray = self._scope & (misses_kwh.min(axis=0) > IN_MODE_KWH)
-            astray[self._held_cell] = False
-            cells = np.flatnonzero(astray)
+            self.astray: Flags = misses_kwh.min(axis=0) > IN_MODE_KWH
+            self.astray[self._held_cell] = False
+            cells = np.flatnonzero(self.astray & self._scope)
             if not len(cells):
                 return values
             cells = cells[np.unique(self._ev[cells], return_index=True)[1]]
