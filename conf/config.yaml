@@ -52,3 +52,7 @@ replay: null  # a scenario file, or a folder of them, to run in place of the cas
 save_replays: false  # true writes each day to replays/ in the output folder
 out: null  # output folder; null is Hydra's folder for the job
 overwrite: false  # true replaces the results of a different run in `out`
+report_episodes: [0]  # the episodes that the report draws in detail, counted from 0
+figures: [pdf]  # formats in which the report's figures are also saved: pdf, png, both or none
+workers: null  # processes that play days; null is every core, once a run looks long enough
+ray_address: null  # HOST:PORT of a running Ray cluster, or auto; null stays on this machine

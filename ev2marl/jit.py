@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import re
 import sys
 import tempfile
 import time
@@ -21,20 +22,11 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @functools.cache
-def cache_folder() -> Path | None:
-    """A writable folder for this exact source, or None if there is none.
-
-    Numba checks only the file that defines a kernel, so it would run stale code after a change to
-    a kernel or a layout in another file. A folder named after all of them cannot go stale.
-    """
-    digest = hashlib.sha256(f"{sys.version}{numba.__version__}".encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"ev2marl.jit" in source or path.name == "layout.py":
-            digest.update(source)
+def cache_root() -> Path | None:
+    """A writable folder for compiled kernels, outside the package, or None if there is none."""
     for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir()):
         if root:
-            folder = Path(root) / "ev2marl" / digest.hexdigest()[:16]
+            folder = Path(root) / "ev2marl"
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
@@ -44,15 +36,47 @@ def cache_folder() -> Path | None:
     return None
 
 
+@functools.cache
+def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
+    path = Path(__file__).parent.joinpath(*module.split(".")[1:])
+    path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    if module == "ev2marl" or not path.is_file():
+        return b"", []
+    source = path.read_bytes()
+    imports = []
+    for home, names in re.findall(
+        r"^from (ev2marl\S*) import ([^\n(]+|\([^)]+)", source.decode(), re.M
+    ):
+        imports += [home, *(f"{home}.{name}" for name in re.findall(r"\w+", names))]
+    return source, imports
+
+
+@functools.cache
+def source_digest(module: str) -> str:
+    """A digest of one of our modules, and of all of ours that it imports.
+
+    Numba checks only the file that defines a kernel, so it would run stale code after a change to
+    a function, constant or layout in another. A folder named after all of them cannot go stale.
+    """
+    seen, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in seen:
+            seen.add(name)
+            waiting += _source_and_imports(name)[1]
+    sources = b"".join(_source_and_imports(name)[0] for name in sorted(seen))
+    return hashlib.sha256(sources).hexdigest()[:16]
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk.
 
     Kernels allocate nothing, which lets them run without Numba's reference counting.
     """
-    folder, shared_folder = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
+    root, shared_folder = cache_root(), numba.config.CACHE_DIR
+    if root is not None:
+        numba.config.CACHE_DIR = str(root / source_digest(function.__module__))
     try:
-        compiled = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=root is not None, nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = shared_folder
     return cast(Function, compiled)
@@ -117,7 +141,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.shown and started.data["dispatcher"].py_func.__module__.startswith("ev2marl."):
             self.shown = True
-            kept = "Later runs reuse it" if cache_folder() else "Set NUMBA_CACHE_DIR to keep it"
+            kept = "Later runs reuse it" if cache_root() else "Set NUMBA_CACHE_DIR to keep it"
             print(f"ev2marl: compiling the simulator, for up to 30 s. {kept}.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:

@@ -55,12 +55,12 @@ class Adapted(Policy):
                 f"A policy is a name, a function of the view or an object with act(view), "
                 f"not {own!r:.60}."
             )
-        self._own = own
+        self.own = own
         self.needs_reveal = bool(getattr(own, "needs_reveal", False))
 
     def reset(self, seed: int) -> None:
-        if hasattr(self._own, "reset"):
-            self._own.reset(seed)
+        if hasattr(self.own, "reset"):
+            self.own.reset(seed)
 
     def act(self, view: View) -> Any:
-        return getattr(self._own, "act", self._own)(view)
+        return getattr(self.own, "act", self.own)(view)

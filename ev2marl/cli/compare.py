@@ -42,13 +42,15 @@ def main(arguments: Sequence[str]) -> None:
 
 def _compare(overrides: list[str], folder: Path) -> None:
     from ev2marl.cli.table import print_table
-    from ev2marl.evaluation.output import Output
     from ev2marl.evaluation.plan import make_plan
     from ev2marl.evaluation.run import run
+    from ev2marl.evaluation.stored import RESULTS
 
     plan = make_plan("workplace", None, None, None, overrides, {})
-    output = Output(folder, plan.settings)
     for note in plan.notes:
         print(note, file=sys.stderr)
-    print_table(run(plan, output, progress=True), plan)
-    print(f"Results: {output.results}")
+    results = run(plan, folder, progress=True)
+    print_table(results, plan)
+    print(f"Results: {folder / RESULTS}")
+    if "error" in results:
+        raise SystemExit(1)

@@ -15,6 +15,9 @@ from ev2marl.errors import DataWarning, InputError
 COMMANDS = {
     "compare": ("compare", "run policies on the same days and print a table"),
     "train": ("train", "train station agents, or one central agent"),
+    "report": ("report", "gather finished runs into one table and report"),
+    "render": ("render", "turn a replay and a policy into a GIF"),
+    "inspect": ("inspect", "show how a data file is understood"),
     "list": ("listing", "show the cases, policies and config groups"),
 }
 

@@ -1,6 +1,7 @@
 """Composing `conf/` with overrides, without touching Hydra's global state."""
 
 import copy
+import difflib
 import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast
@@ -172,7 +173,9 @@ def _explained(error: Exception, overrides: Sequence[str], config: DictConfig) -
             if key.split(".")[0] in ("observation", "reward", "metrics"):
                 return InputError(f"{key} is a new key, so write +{override.input_line}.")
             same_ending = [name for name in known if name.endswith(f".{key}")]
-            return InputError(f"There is no setting {key!r}. {suggest(key, same_ending or known)}")
+            close = same_ending or difflib.get_close_matches(key, known, n=1)
+            mend = f"Did you mean {close[0]!r}?" if close else "See `ev2marl compare --help`."
+            return InputError(f"There is no setting {key!r}. {mend}")
     cause = error.__cause__ or error
     return InputError(f"{str(error).splitlines()[0]} ({str(cause).splitlines()[0]})")
 

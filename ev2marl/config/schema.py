@@ -13,6 +13,7 @@ from ev2marl.scenario.time import StepMinutes, ZoneName
 from ev2marl.validation import (
     Count,
     Efficiency,
+    Index,
     Name,
     NonNegative,
     Number,
@@ -169,6 +170,10 @@ class Settings(Validated):
     save_replays: bool
     out: Name | None
     overwrite: bool
+    report_episodes: tuple[Index, ...]
+    figures: tuple[Literal["pdf", "png"], ...]
+    workers: Annotated[Count, Field(le=1024)] | None
+    ray_address: Name | None = None
 
 
 TASK_KEYS = ("reveal", "observe", "credit", "flat_observation")

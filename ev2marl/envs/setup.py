@@ -29,6 +29,8 @@ RESULT_COLUMNS = (
     "seed",
     "seconds",
     "start",
+    "currency",
+    "error",
     "clairvoyant",
     "safety",
     "replay",

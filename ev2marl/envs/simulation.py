@@ -1,5 +1,6 @@
 """A batch of sites on one clock. Every env is a view of this."""
 
+import copy
 import secrets
 from collections.abc import Sequence
 from typing import Any
@@ -147,11 +148,9 @@ class Simulation:
         return seen
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        # Ray unpickles arrays into shared read-only memory.
-        self.__dict__.update(fields)
-        self._sight = sight_of(self.features, self.site)
-        if self.seeds is not None:
-            self.state = State._make(array.copy() for array in self.state)
+        # Ray unpickles arrays into shared read-only memory, where kernels cannot work.
+        writable = fields["site"].port_station.flags.writeable
+        self.__dict__.update(fields if writable else copy.deepcopy(fields))
 
     def _shape_of(self, features: Features, as_in_paper: bool) -> tuple[int, ...]:
         if as_in_paper:

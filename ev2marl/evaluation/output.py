@@ -1,53 +1,131 @@
-"""The files that a comparison leaves in its output folder."""
+"""Writing a comparison's folder, so that a killed run resumes and no results are lost."""
 
+import contextlib
+import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import yaml
+from filelock import FileLock, Timeout
 
-from ev2marl.config import Settings
+from ev2marl import __version__
 from ev2marl.config.compose import config_of
 from ev2marl.errors import InputError
+from ev2marl.evaluation import stored
+from ev2marl.evaluation.identity import identity
+from ev2marl.evaluation.plan import Day, Plan
+from ev2marl.evaluation.play import Played, Row
 from ev2marl.files import write_atomically
 from ev2marl.scenario import Scenario
-from ev2marl.scenario.file import SUFFIX
 
-
-def as_csv(table: pd.DataFrame) -> str:
-    """CSV in which no text is taken for a formula by a spreadsheet."""
-
-    def inert(cell: Any) -> Any:
-        risky = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r"))
-        return f"'{cell}" if risky else cell
-
-    texts = {
-        str(name): table[name].map(inert) for name in table.select_dtypes(exclude=["number", bool])
-    }
-    return table.assign(**texts).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+JOURNAL = "unfinished.jsonl"
 
 
 class Output:
-    """An output folder. It refuses to replace the results of a different run unasked."""
+    """A folder, held by one run at a time. `rows` are those that an earlier try of it finished."""
 
-    def __init__(self, folder: Path, settings: Settings) -> None:
-        self.folder = folder
-        self.results = folder / "results.csv"
-        text = yaml.safe_dump(config_of(settings), sort_keys=False, allow_unicode=True)
-        stored = folder / "config.yaml"
-        if not settings.overwrite:
-            for path in (self.results, stored):
-                if path.exists() and not (stored.exists() and stored.read_bytes() == text.encode()):
-                    raise InputError(
-                        f"{path} is from a different run. "
-                        "Choose another out=, or set overwrite=true."
-                    )
-        write_atomically(stored, text)
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self.folder, self._plan = folder, plan
+        self.rows: list[Row] = []
+        self.finished = False
+        self._lock = FileLock(folder / ".ev2marl.lock")
 
-    def save_replay(self, episode: int, scenario: Scenario) -> None:
-        """Keep one day. The names sort in the order of episodes."""
-        scenario.save(self.folder / "replays" / f"episode_{episode:06d}{SUFFIX}")
+    def __enter__(self) -> "Output":
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(
+                f"Another run is writing to {self.folder}. Choose another out=."
+            ) from None
+        except OSError as error:
+            raise InputError(f"Cannot write to {self.folder}: {error.strerror}.") from None
+        try:
+            self._take_over()
+        except BaseException:
+            self._lock.release()
+            raise
+        return self
 
-    def save_results(self, table: pd.DataFrame) -> None:
+    def __exit__(self, *_: Any) -> None:
+        self._lock.release()
+
+    def save_days(self) -> None:
+        """Write the scenarios that replays and the report need."""
+        for day in self._plan.days:
+            wanted = [stored.REPLAYS] * self._plan.settings.save_replays
+            wanted += [stored.TRACES] * day.traced
+            for folder in wanted:
+                _scenario_of(day).save(stored.scenario_path(self.folder / folder, day.episode))
+
+    def add(self, played: Played) -> None:
+        """Keep one finished episode. A failed one is left for the next try to run again."""
+        row = played.row
+        if "error" in row:
+            return
+        if played.trace is not None:
+            number = list(self._plan.policies).index(row["policy"])
+            played.trace.save(stored.trace_path(self.folder, row["episode"], number))
+        with (self.folder / JOURNAL).open("a", encoding="utf-8") as journal:
+            journal.write(json.dumps(row, default=str) + "\n")
+
+    def finish(self, table: pd.DataFrame) -> None:
         """Write `results.csv`."""
-        write_atomically(self.results, as_csv(table))
+        write_atomically(self.folder / stored.RESULTS, stored.as_csv(table))
+        if "error" not in table:
+            (self.folder / JOURNAL).unlink(missing_ok=True)
+
+    def _take_over(self) -> None:
+        folder, settings = self.folder, self._plan.settings
+        manifest = {"format": stored.FORMAT, "version": stored.VERSION, "ev2marl": __version__}
+        manifest["identity"] = identity(self._plan)
+        earlier = [name for name in (*stored.FILES, JOURNAL) if (folder / name).exists()]
+        if earlier and not settings.overwrite:
+            ours = (folder / stored.MANIFEST).exists()
+            if ours and manifest["identity"] and stored.read_manifest(folder) == manifest:
+                self._resume()
+                return
+            if not ours or stored.RESULTS in earlier or JOURNAL in earlier:
+                raise InputError(
+                    f"{folder / earlier[0]} is from a run with other settings, files or code. "
+                    "Choose another out=, or set overwrite=true."
+                )
+        if earlier:
+            self._clear()
+        write_atomically(folder / stored.MANIFEST, json.dumps(manifest, indent=1) + "\n")
+        text = yaml.safe_dump(config_of(settings), sort_keys=False, allow_unicode=True)
+        write_atomically(folder / stored.CONFIG, text)
+
+    def _resume(self) -> None:
+        journal = self.folder / JOURNAL
+        self.finished = (self.folder / stored.RESULTS).exists() and not journal.exists()
+        if journal.exists():
+            whole = []
+            for line in journal.read_bytes().splitlines(keepends=True):
+                # A kill or a power cut may have torn a line; that episode is played again.
+                with contextlib.suppress(ValueError):
+                    self.rows.append(json.loads(line))
+                    whole.append(line.rstrip(b"\n") + b"\n")
+            write_atomically(journal, b"".join(whole))
+
+    def _clear(self) -> None:
+        """Remove what the earlier run wrote, so that none of it passes for this run's."""
+        replay = self._plan.settings.replay
+        patterns = [
+            *stored.FILES,
+            JOURNAL,
+            f"{stored.TRACES}/episode_*",
+            f"{stored.FIGURES}/*.p[dn][fg]",
+        ]
+        if replay is None or not Path(replay).resolve().is_relative_to(self.folder.resolve()):
+            patterns.append(f"{stored.REPLAYS}/episode_*")
+        for pattern in patterns:
+            for path in self.folder.glob(pattern):
+                path.unlink()
+
+
+def _scenario_of(day: Day) -> Scenario:
+    source = day.setup.source
+    return source.scenario(source.draw(np.array([day.seed], np.uint64)), 0)

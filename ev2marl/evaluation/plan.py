@@ -1,5 +1,6 @@
 """What a comparison will run: which policies, on which days."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +32,7 @@ class Day:
     seed: int
     setup: Setup
     replay: str | None
+    traced: bool
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Plan:
     days: list[Day]
     policies: dict[str, Policy]
     notes: list[str]
+    has_live_objects: bool  # policies or functions that were given in code, not by name
 
 
 def episode_seed(seed: int, episode: int) -> int:
@@ -77,17 +80,25 @@ def make_plan(
             f"episodes={count} is more than the {len(files)} scenario files. "
             "Leave it out to run each file once."
         )
+    for episode in settings.report_episodes:
+        if episode >= count:
+            raise InputError(f"report_episodes has {episode}, but episodes run to {count - 1}.")
     days = [
         Day(
             episode,
             episode_seed(settings.seed or 0, episode),
             setups[episode % len(setups)],
             files[episode % len(files)].name if files else None,
+            episode in settings.report_episodes,
         )
         for episode in range(count)
     ]
     chosen, notes = _policies(settings.policies if policies is None else policies, setups[:count])
-    return Plan(settings, days, chosen, notes)
+    listed = policies if isinstance(policies, list | tuple) else [policies]
+    by_name = all(isinstance(spec, str | os.PathLike | None) for spec in listed)
+    if by_name and policies is not None:
+        settings = settings.replace(policies=tuple(map(str, listed)))
+    return Plan(settings, days, chosen, notes, not by_name or any(functions.values()))
 
 
 def _replay_files(case: Case, overrides: list[str]) -> tuple[list[Path], list[str]]:

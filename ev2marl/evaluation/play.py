@@ -1,52 +1,89 @@
-"""One policy playing one episode."""
+"""Policies playing one episode."""
 
 import dataclasses
+import traceback
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from ev2marl.baselines import Policy
 from ev2marl.baselines.safe import Safe
+from ev2marl.core.layout import Floats
 from ev2marl.envs import results
+from ev2marl.envs.setup import RESULT_COLUMNS
 from ev2marl.envs.simulation import Simulation
 from ev2marl.envs.spaces import StationActions
 from ev2marl.errors import InputError
 from ev2marl.evaluation.plan import Day
+from ev2marl.evaluation.trace import Trace
 from ev2marl.jit import stopwatch
 
 Row = dict[str, Any]
 
 
-def play(day: Day, name: str, policy: Policy) -> tuple[Row, Simulation]:
-    """The row of results, and the finished simulation."""
+@dataclass(frozen=True)
+class Played:
+    """One policy's episode, in a form that can travel back from another process."""
+
+    row: Row
+    trace: Trace | None
+    warnings: list[tuple[str, type[Warning]]]
+    # For a policy that failed: whether by bad input, and else the traceback.
+    bad_input: bool = False
+    traceback: str = ""
+
+
+def play_all(day: Day, policies: Mapping[str, Policy]) -> list[Played]:
+    """Each policy's episode. One that fails gets a row with an `error` and no metrics."""
+    played = []
+    for name, policy in policies.items():
+        row: Row = {"policy": name, "episode": day.episode, "seed": day.seed}
+        trace, bad_input, details = None, False, ""
+        with warnings.catch_warnings(record=True) as caught:
+            try:
+                scores, trace = _play(day, name, policy)
+                row |= scores
+            except InputError as error:
+                row["error"], bad_input = str(error), True
+            except Exception as error:
+                row["error"], details = f"{type(error).__name__}: {error}", traceback.format_exc()
+        said = [(str(warning.message), warning.category) for warning in caught]
+        played.append(Played(row, trace, said, bad_input, details))
+    return played
+
+
+def _play(day: Day, name: str, policy: Policy) -> tuple[Row, Trace | None]:
     setup = day.setup
     if isinstance(policy, Safe):
         # The simulation's own layer does the same, and counts what it changes.
         safe = setup.settings.replace(safety=True, safety_reserve=policy.reserve)
         setup, policy = dataclasses.replace(setup, settings=safe), policy.policy
     simulation = Simulation(setup)
-    site = simulation.site
-    by_station = StationActions(site)
-
+    by_station = StationActions(simulation.site)
+    terms: dict[str, Floats] = {}
     simulation.reset(day.seed)
     with stopwatch() as seconds:
-        try:
-            policy.reset(day.seed)
-            if policy.clairvoyant:
-                policy.foresee(simulation.scenario(0))
-            while not simulation.done:
-                simulation.step(by_station.from_any(policy.act(simulation.view(0))))
-        except InputError as error:
-            where = f"Policy {name}, episode {day.episode}, step {simulation.t}"
-            raise InputError(f"{where}: {error}") from error
+        policy.reset(day.seed)
+        if policy.clairvoyant:
+            policy.foresee(simulation.scenario(0))
+        while not simulation.done:
+            simulation.step(by_station.from_any(policy.act(simulation.view(0))))
+            for term, shares in simulation.reward_terms().items() if day.traced else ():
+                terms[term] = terms.get(term, 0.0) + shares[0]
         spent_s = seconds()
-    start = datetime.fromtimestamp(int(simulation.episodes.start_s[0]), site.zone)
-    row: Row = {"policy": name, "episode": day.episode, "seed": day.seed}
-    row |= results.single_metrics(simulation)
-    row |= {"seconds": spent_s, "start": start.isoformat(), "clairvoyant": policy.clairvoyant}
-    row["safety"] = setup.settings.safety
+
+    start = datetime.fromtimestamp(int(simulation.episodes.start_s[0]), simulation.site.zone)
+    row: Row = dict(results.single_metrics(simulation))
+    row |= {"seconds": spent_s, "start": start.isoformat(), "currency": simulation.site.currency}
+    row |= {"clairvoyant": policy.clairvoyant, "safety": setup.settings.safety}
     if day.replay is not None:
         row["replay"] = day.replay
-    report = policy.report()
-    for column in report.keys() & row.keys():
-        raise InputError(f"Policy {name} reports {column!r}, which is already a column of results.")
-    return row | report, simulation
+    for column, value in policy.report().items():
+        if column in row or column in RESULT_COLUMNS:
+            raise InputError(f"It reports {column!r}, which is already a column of the results.")
+        row[column] = value.item() if isinstance(value, np.generic) else value
+    return row, Trace.of(name, simulation, terms) if day.traced else None

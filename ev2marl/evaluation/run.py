@@ -1,7 +1,10 @@
 """Running a comparison."""
 
+import dataclasses
 import logging
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +13,15 @@ from rich.console import Console
 from rich.progress import track
 
 from ev2marl.envs.setup import Case
-from ev2marl.errors import InputError
+from ev2marl.errors import DataWarning, InputError
 from ev2marl.evaluation.output import Output
 from ev2marl.evaluation.plan import Plan, make_plan
-from ev2marl.evaluation.play import play
+from ev2marl.evaluation.play import Played
+from ev2marl.evaluation.stored import RESULTS, read_results
+from ev2marl.evaluation.workers import Task, play_tasks
 from ev2marl.tasks.custom import MetricFunction, RewardFunction
+
+_log = logging.getLogger("ev2marl")
 
 
 def evaluate(
@@ -30,6 +37,8 @@ def evaluate(
 ) -> pd.DataFrame:
     """Run every policy on the same days, and give one row per policy and episode.
 
+    A policy that fails costs only its own rows, which get an `error` and no metrics.
+
     Args:
         case: a case's name, a composed config, a `Scenario`, or a scenario file or folder.
         policies: names or your own policies, or a dict of them by name. By default, every
@@ -37,7 +46,7 @@ def evaluate(
         episodes: how many days. By default 20, or each scenario once.
         seed: decides the days; by default 0. Each row's `seed` gives its day in any env that has
             the same settings and split, which is `test` here unless overridden.
-        overrides: Hydra overrides. With `out=FOLDER`, the files of `ev2marl compare` are written.
+        overrides: Hydra overrides. With `out=FOLDER`, the results are written there too.
         reward: your own reward function.
         metrics: your own metric functions, by name.
         progress: whether to show a progress bar; by default, on a terminal.
@@ -45,24 +54,69 @@ def evaluate(
     functions = {"reward": reward, "metrics": metrics}
     plan = make_plan(case, policies, episodes, seed, overrides or (), functions)
     for note in plan.notes:
-        logging.getLogger("ev2marl").warning(note)
+        _log.warning(note)
     out = plan.settings.out
     if plan.settings.save_replays and out is None:
         raise InputError("save_replays=true needs a folder. Add out=FOLDER to the overrides.")
-    return run(plan, Output(Path(out), plan.settings) if out else None, progress)
+    return run(plan, Path(out).expanduser() if out else None, progress)
 
 
-def run(plan: Plan, output: Output | None, progress: bool | None) -> pd.DataFrame:
-    """Play a plan. Rows are in the order of policies, then episodes."""
+def run(plan: Plan, folder: Path | None, progress: bool | None) -> pd.DataFrame:
+    """Play a plan, or what an earlier try left of it. Rows go by policy, then by episode."""
+    if folder is None:
+        days = [dataclasses.replace(day, traced=False) for day in plan.days]
+        return _play(dataclasses.replace(plan, days=days), None, progress)
+    with Output(folder, plan) as output:
+        if output.finished:
+            _log.warning(f"{folder} already holds this run. Set overwrite=true to run it again.")
+            return read_results(folder / RESULTS)
+        if output.rows:
+            _log.warning(f"Resuming: {len(output.rows)} rows in {folder} are already finished.")
+        output.save_days()
+        table = _play(plan, output, progress)
+        output.finish(table)
+        return table
+
+
+def _play(plan: Plan, output: Output | None, progress: bool | None) -> pd.DataFrame:
+    rows = {(row["policy"], row["episode"]): row for row in (output.rows if output else ())}
+    tasks: list[Task] = []
+    for day in plan.days:
+        if left := {n: p for n, p in plan.policies.items() if (n, day.episode) not in rows}:
+            tasks.append((day, left))
+    # The user's own objects stay in this process unless workers are asked for.
+    settings = plan.settings
+    workers = settings.workers or (
+        1 if plan.has_live_objects and not settings.ray_address else None
+    )
     console = Console(stderr=True)
-    shown = console.is_terminal if progress is None else progress
-    rows = {}
-    for day in track(plan.days, "Comparing", console=console, disable=not shown):
-        for name, policy in plan.policies.items():
-            rows[name, day.episode], simulation = play(day, name, policy)
-        if output and plan.settings.save_replays:
-            output.save_replay(day.episode, simulation.scenario(0))
-    table = pd.DataFrame([rows[name, day.episode] for name in plan.policies for day in plan.days])
-    if output:
-        output.save_results(table)
-    return table
+    hidden = not (console.is_terminal if progress is None else progress)
+    total, failures = sum(len(policies) for _, policies in tasks), []
+    with closing(play_tasks(tasks, workers, settings.ray_address)) as results:
+        for played in track(results, "Comparing", total, console=console, disable=hidden):
+            rows[played.row["policy"], played.row["episode"]] = played.row
+            if output:
+                output.add(played)
+            if "error" in played.row:
+                failures.append(played)
+            for message, category in played.warnings:
+                warnings.warn(message, category, stacklevel=1)
+    _report_failures(failures, everything=len(failures) == len(rows))
+    ordered = [rows[name, day.episode] for name in plan.policies for day in plan.days]
+    table = pd.DataFrame(ordered)
+    return table[sorted(table.columns, key=lambda column: column == "error")]
+
+
+def _report_failures(failures: list[Played], everything: bool) -> None:
+    """Warn once for each policy that failed. With no result at all, raise instead."""
+    by_policy: dict[str, list[Played]] = {}
+    for played in sorted(failures, key=lambda played: played.row["episode"]):
+        by_policy.setdefault(played.row["policy"], []).append(played)
+    for name, (first, *others) in by_policy.items():
+        message = (
+            f"The policy {name} failed in {1 + len(others)} episode(s), first in episode "
+            f"{first.row['episode']}: {first.row['error']}\n{first.traceback}"
+        ).strip()
+        if everything:
+            raise (InputError if first.bad_input else RuntimeError)(message)
+        warnings.warn(message, DataWarning, stacklevel=1)

@@ -26,7 +26,11 @@ def marked(policy: str, results: pd.DataFrame) -> str:
 
     marks = ["clairvoyant"] * bool(count("clairvoyant"))
     marks += ["safety"] * bool(count("safety") and not policy.endswith("+safety"))
-    for column, words in (("timed_out", "timed out"), ("fallback", "fell back")):
+    for column, words in (
+        ("timed_out", "timed out"),
+        ("fallback", "fell back"),
+        ("error", "failed"),
+    ):
         if count(column):
             marks.append(f"{count(column)} {words}")
     return f"{policy} ({', '.join(marks)})" if marks else policy

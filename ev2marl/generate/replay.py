@@ -13,15 +13,15 @@ class Replay:
         self.site = site_of(scenario)
         self.task = scenario.effective_task
         self.degradation = scenario.degradation
-        self._scenario = scenario.replace(task=self.task)
+        self.original = scenario.replace(task=self.task)
         self._episodes: Episodes | None = None
 
     def draw(self, seeds: Seeds) -> Episodes:
         """The scenario, once for each seed."""
         if self._episodes is None or len(self._episodes.start_s) != len(seeds):
-            self._episodes = pack(self._scenario, self.site, len(seeds))
+            self._episodes = pack(self.original, self.site, len(seeds))
         return self._episodes
 
     def scenario(self, episodes: Episodes, env: int) -> Scenario:
         """The scenario, with the task that it is played under."""
-        return self._scenario
+        return self.original

@@ -51,8 +51,6 @@ class SafetyLayer:
     def __call__(self, episodes: Episodes, ports: Records, t: int, actions: Floats) -> Floats:
         """Repaired `actions[env, port]`, which must be finite."""
         site, repaired = self._site, actions.copy()
-        # A copy, as Ray unpickles arrays into read-only memory.
-        self._changes = self._changes.copy()
         stations = len(site.agents)
         scratch = _Scratch(
             np.empty(site.ports, PORT), np.empty(site.ports, CAR), *np.empty((2, stations))

@@ -1,0 +1,147 @@
+"""Spreading episodes over processes or a Ray cluster. Results do not depend on how."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Generator, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+import cloudpickle
+import loky
+
+from ev2marl.baselines import Policy
+from ev2marl.baselines.heuristics import Idle
+from ev2marl.errors import InputError
+from ev2marl.evaluation.plan import Day
+from ev2marl.evaluation.play import Played, play_all
+
+Task = tuple[Day, Mapping[str, Policy]]
+
+# Starting a worker takes a few seconds, so shorter runs are faster without any.
+WORTH_WORKERS_S = 10.0
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def play_tasks(
+    tasks: list[Task], workers: int | None, ray_address: str | None
+) -> Generator[Played, None, None]:
+    """Every task's results as they finish. With `workers=None`, long runs use all cores."""
+    if ray_address is not None:
+        yield from _on_ray(tasks, workers, ray_address)
+        return
+    waiting = deque(tasks)
+    if workers is None:
+        yield from _here_while_short(waiting)
+    count = min(workers or loky.cpu_count(), sum(len(policies) for _, policies in waiting))
+    if count > 1:
+        # Compile here once, rather than in every worker.
+        play_all(waiting[0][0], {"idle": Idle()})
+        yield from _in_processes(_split(waiting, count), count)
+        return
+    for day, policies in waiting:
+        for name, policy in policies.items():
+            yield from play_all(day, {name: policy})
+
+
+def _here_while_short(waiting: deque[Task]) -> Iterator[Played]:
+    """Plays in this process until what is left looks long enough to be worth workers."""
+    left = sum(len(policies) for _, policies in waiting)
+    done, spent_s = 0, 0.0
+    while waiting and (spent_s < 0.5 or spent_s / done * left < WORTH_WORKERS_S):
+        day, policies = waiting.popleft()
+        (name, policy), *others = policies.items()
+        if others:
+            waiting.appendleft((day, dict(others)))
+        (played,) = play_all(day, {name: policy})
+        left, done, spent_s = left - 1, done + 1, spent_s + played.row.get("seconds", 0.0)
+        yield played
+
+
+def _split(tasks: deque[Task] | list[Task], workers: int) -> deque[Task]:
+    """Whole days cost least to send, but the last few go policy by policy so that none idles."""
+    whole, last = list(tasks)[: -2 * workers], list(tasks)[-2 * workers :]
+    singles = [(day, {name: p}) for day, policies in last for name, p in policies.items()]
+    return deque([*whole, *singles])
+
+
+def _packed(task: Task) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(task))
+    except Exception as error:
+        raise InputError(
+            f"A policy or function cannot be sent to another process ({error}). Set workers=1."
+        ) from error
+
+
+def _play_packed(packed: bytes) -> list[Played]:
+    return play_all(*cloudpickle.loads(packed))
+
+
+def _in_processes(waiting: deque[Task], workers: int) -> Iterator[Played]:
+    """Each worker has a pool of its own, so that one that dies takes no other's work with it."""
+
+    def new_pool() -> Any:
+        return loky.ProcessPoolExecutor(
+            1, initializer=_end_with, initargs=(os.getpid(),), env=ONE_THREAD
+        )
+
+    idle = [new_pool() for _ in range(workers)]
+    running: dict[Future[list[Played]], tuple[Task, Any]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                task = waiting.popleft()
+                future = idle[-1].submit(_play_packed, _packed(task))
+                running[future] = task, idle.pop()
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                task, pool = running.pop(future)
+                died = isinstance(future.exception(), loky.BrokenProcessPool)
+                idle.append(new_pool() if died else pool)
+                yield from _after_death(task, waiting) if died else future.result()
+    finally:
+        for pool in (*idle, *(pool for _, pool in running.values())):
+            pool.shutdown(kill_workers=True)
+
+
+def _after_death(task: Task, waiting: deque[Task]) -> Iterator[Played]:
+    """Retries a lost day policy by policy, to find the one that ends its process."""
+    day, policies = task
+    if len(policies) > 1:
+        waiting.extend((day, {name: policy}) for name, policy in policies.items())
+        return
+    row = {"policy": next(iter(policies)), "episode": day.episode, "seed": day.seed}
+    yield Played(row | {"error": "Its process died, by a crash or for lack of memory."}, None, [])
+
+
+def _end_with(parent: int) -> None:
+    """A worker of a run that was killed would otherwise go on using a core."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_ray(tasks: list[Task], workers: int | None, address: str) -> Iterator[Played]:
+    from ev2marl.training.cluster import ray_session
+
+    with ray_session(address, workers) as cpus:
+        import ray
+
+        remote = ray.remote(_play_packed)
+        waiting = _split(tasks, max(cpus, 1))
+        running: dict[Any, Task] = {}
+        while waiting or running:
+            while waiting and len(running) < max(cpus, 1):
+                task = waiting.popleft()
+                running[remote.remote(_packed(task))] = task
+            (finished,), _ = ray.wait(list(running))
+            task = running.pop(finished)
+            try:
+                yield from ray.get(finished)
+            except ray.exceptions.WorkerCrashedError:
+                yield from _after_death(task, waiting)
