@@ -1,16 +1,23 @@
 """Handing a command to Hydra, which gives it sweeps, launchers and an output folder."""
 
 import functools
+import importlib.util
+import os
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
+from unittest import mock
 
 import hydra
+import loky
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException
 from omegaconf import DictConfig
 
-from ev2marl.cli.main import plain_messages
-from ev2marl.config.compose import compose_file
+from ev2marl.cli.messages import INTERRUPTED, plain_messages
+from ev2marl.config.compose import compose_file, groups
 from ev2marl.config.overrides import parse, quoted, written
 from ev2marl.errors import InputError
 from ev2marl.files import bundled
@@ -22,10 +29,50 @@ _FLAGS_WITH_A_VALUE = ("--cfg", "-c", "--package", "-p")
 _FLAGS = ("-m", "--multirun", "--resolve", *_FLAGS_WITH_A_VALUE)
 
 
+class _RunFailed(Exception):
+    """A run has said why it failed. Unlike `SystemExit`, this lets the rest of a sweep go on."""
+
+
 def launch(job: Job, arguments: Sequence[str], config_name: str = "command") -> None:
     """Run `job` on `conf/CONFIG_NAME.yaml`, once or for each point of a sweep."""
+    flags, given = _flags_and_settings(arguments)
+    sweep = bool({"-m", "--multirun"} & set(flags))
+    lines = quoted(given, sweep)
+    overrides = [parse(line) for line in lines]
+    _check(config_name, overrides, sweep)
+    by_key = {override.key_or_group: override for override in overrides}
+    if "out" in by_key and by_key["out"].value() is not None:
+        if by_key["out"].is_sweep_override():
+            raise InputError("out takes one folder; a sweep makes a folder in it for each run.")
+        folder = Path(str(by_key["out"].value())).expanduser().absolute()
+        lines.append(f"hydra.{'sweep' if sweep else 'run'}.dir={written(str(folder))}")
+    launcher = by_key["hydra/launcher"].value() if sweep and "hydra/launcher" in by_key else "basic"
+    if launcher != "basic" and "workers" not in by_key and config_name == "command":
+        # The launcher already fills the cores.
+        lines.append("workers=1")
+
+    with ExitStack() as stack:
+        if launcher == "ray":
+            _start_ray(stack, by_key)
+            lines = [line for line in lines if not line.startswith("ray_address=")]
+        stack.enter_context(mock.patch.object(sys, "argv", ["ev2marl", *flags, *lines]))
+        # Without this, Hydra prints each error its own way and exits.
+        stack.enter_context(mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"))
+        try:
+            hydra.main(str(bundled("conf")), config_name, "1.3")(_Task(job))()
+        except _RunFailed as failure:
+            raise SystemExit(failure.args[0]) from None
+        except HydraException as error:
+            raise InputError(str(error).split("\nConfig search path")[0].strip()) from None
+        except OSError as error:
+            if error.filename is None:
+                raise
+            raise InputError(f"Cannot use {error.filename}: {error.strerror}.") from None
+
+
+def _flags_and_settings(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     flags: list[str] = []
-    given = []
+    settings = []
     for argument in arguments:
         if argument in _FLAGS or (flags and flags[-1] in _FLAGS_WITH_A_VALUE):
             flags.append(argument)
@@ -34,36 +81,39 @@ def launch(job: Job, arguments: Sequence[str], config_name: str = "command") -> 
                 f"There is no option {argument}. Settings are written key=value, as in episodes=10."
             )
         else:
-            given.append(argument)
-    sweep = bool({"-m", "--multirun"} & set(flags))
-    overrides = quoted(given, sweep)
-    _check(config_name, overrides, sweep)
-    for override in map(parse, list(overrides)):
-        if override.key_or_group == "out" and override.value() is not None:
-            if override.is_sweep_override():
-                raise InputError("out takes one folder; a sweep makes a folder in it for each run.")
-            folder = written(str(Path(str(override.value())).expanduser()))
-            overrides.append(f"hydra.{'sweep' if sweep else 'run'}.dir={folder}")
-
-    own_arguments = sys.argv
-    sys.argv = ["ev2marl", *flags, *overrides]
-    try:
-        hydra.main(str(bundled("conf")), config_name, "1.3")(_Task(job))()
-    finally:
-        sys.argv = own_arguments
+            settings.append(argument)
+    return flags, settings
 
 
-def _check(config_name: str, overrides: list[str], sweep: bool) -> None:
-    """Compose once before Hydra does, to explain a bad key in our own words."""
+def _check(config_name: str, overrides: list[Override], sweep: bool) -> None:
+    """Compose before Hydra does, to explain a bad key or option in our own words."""
     first_run = []
-    for override in map(parse, overrides):
+    for override in overrides:
         if override.is_hydra_override():
             continue
         line = str(override.input_line)
         if sweep and override.is_discrete_sweep():
-            line = f"{override.get_key_element()}={next(iter(override.sweep_string_iterator()))}"
+            key = override.get_key_element()
+            line, *others = (f"{key}={value}" for value in override.sweep_string_iterator())
+            for other in others if key in groups() else ():
+                compose_file(config_name, [other])
         first_run.append(line)
     compose_file(config_name, first_run)
+
+
+def _start_ray(stack: ExitStack, by_key: dict[str, Override]) -> None:
+    """Start Ray before its launcher would, as Ray's own defaults reach off the machine."""
+    if importlib.util.find_spec("hydra_plugins.hydra_ray_launcher") is None:
+        raise InputError(
+            'The Ray launcher is not installed. In a clone: pip install ".[ray-launcher]"'
+        )
+    from ev2marl.training.cluster import ray_session
+
+    given = by_key.get("ray_address") or by_key.get("hydra.launcher.ray.init.address")
+    address = given.value() if given else None
+    stack.enter_context(
+        ray_session(str(address) if address else None, None if address else loky.cpu_count())
+    )
 
 
 class _Task:
@@ -71,8 +121,17 @@ class _Task:
 
     def __init__(self, job: Job) -> None:
         functools.update_wrapper(self, job)
+        self._job, self._working_folder = job, Path.cwd()
 
     def __call__(self, _config: DictConfig) -> None:
         run = HydraConfig.get()
-        with plain_messages():
-            self.__wrapped__(list(run.overrides.task), Path(run.runtime.output_dir))  # type: ignore[attr-defined]
+        # A launcher's process may start elsewhere, where relative paths would mean other files.
+        if self._working_folder.is_dir():
+            os.chdir(self._working_folder)
+        try:
+            with plain_messages():
+                self._job(list(run.overrides.task), Path(run.runtime.output_dir))
+        except SystemExit as stop:
+            if stop.code == INTERRUPTED:
+                raise
+            raise _RunFailed(stop.code) from None

@@ -18,8 +18,9 @@ def main(arguments: Sequence[str]) -> None:
         raise InputError(f"`ev2marl list` takes no arguments, but got {arguments[0]!r}.")
     _section("Cases (case=NAME)", cases())
     _section("Policies (policies=[A,B])", {name: about for name, (about, _) in BUILT_IN.items()})
+    _section("Algorithms (ev2marl train algo=NAME)", options("algo"))
     parts = {group: ", ".join(options(group)) for group in groups() if len(options(group)) > 1}
-    del parts["case"]
+    del parts["case"], parts["algo"]
     _section("Parts of a case (GROUP=OPTION)", parts)
     print(f"The files in {bundled('conf')} explain every key.")
 

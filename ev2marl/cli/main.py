@@ -1,15 +1,12 @@
-"""The entry point: picks a command, and shows bad input as a message."""
+"""The entry point, which picks a command."""
 
 import argparse
 import importlib
 import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Sequence
 
 from ev2marl import __version__
-from ev2marl.errors import DataWarning, InputError
+from ev2marl.cli.messages import plain_messages
 
 # Each command's module has `main(arguments)`, and its docstring is the command's help.
 COMMANDS = {
@@ -44,26 +41,3 @@ def main(arguments: Sequence[str] | None = None) -> None:
         return
     with plain_messages():
         module.main(arguments[1:])
-
-
-@contextmanager
-def plain_messages() -> Iterator[None]:
-    """Shows our warnings and errors as sentences, with no traceback."""
-    with warnings.catch_warnings():
-        show_other = warnings.showwarning
-
-        def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-            if category.__module__ == DataWarning.__module__:
-                print(f"Warning: {message}", file=sys.stderr)
-            else:
-                show_other(message, category, *where, **more)
-
-        warnings.showwarning = show
-        try:
-            yield
-        except InputError as error:
-            print(f"Error: {error}", file=sys.stderr)
-            raise SystemExit(2) from None
-        except KeyboardInterrupt:
-            print("Interrupted.", file=sys.stderr)
-            raise SystemExit(130) from None

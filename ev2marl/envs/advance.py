@@ -19,21 +19,23 @@ def advance(
     payment: Payment,
     sight: Sight,
     as_in_paper: bool,
+    first_env: int,
+    end_env: int,
     t: int,
     actions: Floats,
     rewards: Floats,
     observations: Floats32,
 ) -> bool:
-    """Run step `t` and observe the next. With no `actions`, only observe step `t`.
+    """Run step `t` in some envs and observe the next. With no `actions`, only observe step `t`.
 
     Returns False, having changed nothing, if an action is not finite.
     """
     finite = True
-    for action in actions.flat:
+    for action in actions[first_env:end_env].flat:
         finite &= math.isfinite(action)
     if not finite:
         return False
-    for env in range(len(observations)):
+    for env in range(first_env, end_env):
         now = t
         if len(actions):
             step_site(site, episodes, state, env, t, actions[env], payment.dissatisfaction_decay)

@@ -23,7 +23,8 @@ class BatchChargingEnv:
     Observations are [env, agent, feature], actions [env, agent, port] and rewards [env, agent].
     After `reset(seed=s)`, env `k` plays the episode of `parallel_env(...).reset(seed=s + k)`. All
     envs end together and do not reset themselves; the last info holds `metrics` as arrays over
-    envs. The other arguments are those of `parallel_env`.
+    envs. `threads` step parts of the batch side by side, with the same results; it is 1 unless you
+    ask, so that many processes never compete for cores. The other arguments are `parallel_env`'s.
     """
 
     def __init__(
@@ -32,12 +33,13 @@ class BatchChargingEnv:
         overrides: Sequence[str] | None = None,
         *,
         num_envs: int = 1,
+        threads: int = 1,
         observation: ObservationFunction | None = None,
         reward: RewardFunction | None = None,
         metrics: Mapping[str, MetricFunction] | None = None,
     ) -> None:
         setup = set_up(case, overrides, observation=observation, reward=reward, metrics=metrics)
-        self._observe = Observer(setup, num_envs, flat=False)
+        self._observe = Observer(setup, num_envs, flat=False, threads=threads)
         self._simulation = simulation = self._observe.simulation
         self.site = site = simulation.site
         self.task = simulation.task

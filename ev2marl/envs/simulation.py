@@ -1,6 +1,8 @@
 """A batch of sites on one clock. Every env is a view of this."""
 
 import copy
+import functools
+import os
 import secrets
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +14,7 @@ from ev2marl.core.layout import Episodes, Floats, Floats32, State
 from ev2marl.core.step import initial_state
 from ev2marl.envs.advance import advance
 from ev2marl.envs.setup import Setup
+from ev2marl.envs.threads import run_parts
 from ev2marl.errors import InputError
 from ev2marl.generate.streams import Seeds, follow
 from ev2marl.safety import SafetyLayer
@@ -20,7 +23,7 @@ from ev2marl.scenario.limits import check_size
 from ev2marl.tasks import paper
 from ev2marl.tasks.custom import Outcome, is_batched, reward_shares
 from ev2marl.tasks.features import Features
-from ev2marl.tasks.observations import sight_of
+from ev2marl.tasks.observations import Sight, sight_of
 from ev2marl.tasks.rewards import TERMS, payment_of, split_terms
 from ev2marl.tasks.view import View
 
@@ -38,9 +41,12 @@ class Simulation:
     state: State
     observations: Floats32
 
-    def __init__(self, setup: Setup, num_envs: int = 1, as_in_paper: bool = False) -> None:
-        if not is_whole(num_envs) or num_envs < 1:
-            raise InputError(f"num_envs should be a whole number of at least 1, not {num_envs!r}.")
+    def __init__(
+        self, setup: Setup, num_envs: int = 1, as_in_paper: bool = False, threads: int = 1
+    ) -> None:
+        for key, count in (("num_envs", num_envs), ("threads", threads)):
+            if not is_whole(count) or count < 1:
+                raise InputError(f"{key} should be a whole number of at least 1, not {count!r}.")
         self.setup, self.num_envs = setup, int(num_envs)
         self.site = site = setup.source.site
         self.task = task = setup.source.task
@@ -49,7 +55,10 @@ class Simulation:
         self.seeds: Seeds | None = None
         self.t = site.steps
         self._payment = payment_of(task)
-        self._sight = sight_of(self.features, site)
+        parts = min(int(threads), self.num_envs, os.cpu_count() or 1)
+        self._part_starts = [part * self.num_envs // parts for part in range(parts + 1)]
+        self._sights = [sight_of(self.features, site) for _ in range(parts)]
+        self._other_sights: dict[Features, Sight] = {}
         self._as_in_paper = as_in_paper
         self._reward_shape = (self.num_envs, len(site.agents))
         self.observation_shape = self._shape_of(self.features, as_in_paper)
@@ -121,16 +130,14 @@ class Simulation:
 
     def scenario(self, env: int) -> Scenario:
         """What env `env` is playing."""
-        self.require_started()
-        if not is_whole(env) or not 0 <= env < self.num_envs:
-            raise InputError(f"There is no env {env!r}; they run from 0 to {self.num_envs - 1}.")
+        self._require_env(env)
         if env not in self._scenarios:
             self._scenarios[env] = self.setup.source.scenario(self.episodes, env)
         return self._scenarios[env]
 
     def view(self, env: int | None) -> View:
         """What the task reveals now, of one env or of all."""
-        self.require_started()
+        self._require_env(0 if env is None else env)
         seen = self.observe(self.features) if self._as_in_paper else self.observations
         in_paper = None
         if self.task.flat_observation == "paper":
@@ -142,9 +149,11 @@ class Simulation:
         """The current observations in another layout."""
         self.require_started()
         seen = np.empty(self._shape_of(features, as_in_paper), np.float32)
-        site, sight = self.site.arrays, sight_of(features, self.site)
-        arrays = (site, self.episodes, self.state)
-        advance(*arrays, self._payment, sight, as_in_paper, self.t, _NOTHING, _NOTHING, seen)
+        if features not in self._other_sights:
+            self._other_sights[features] = sight_of(features, self.site)
+        world = (self.site.arrays, self.episodes, self.state, self._payment)
+        sight, envs = self._other_sights[features], self.num_envs
+        advance(*world, sight, as_in_paper, 0, envs, self.t, _NOTHING, _NOTHING, seen)
         return seen
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
@@ -152,19 +161,38 @@ class Simulation:
         writable = fields["site"].port_station.flags.writeable
         self.__dict__.update(fields if writable else copy.deepcopy(fields))
 
+    def _require_env(self, env: int) -> None:
+        self.require_started()
+        if not is_whole(env) or not 0 <= env < self.num_envs:
+            raise InputError(f"There is no env {env!r}; they run from 0 to {self.num_envs - 1}.")
+
     def _shape_of(self, features: Features, as_in_paper: bool) -> tuple[int, ...]:
         if as_in_paper:
             return self.num_envs, 1, paper.size(self.site, self._payment.tracking)
         return *self._reward_shape, len(features.head) + features.ports * len(features.port)
 
     def _advance(self, actions: Floats, rewards: Floats, observations: Floats32) -> bool:
+        parts = len(self._sights)
+        if parts == 1:
+            return self._advance_part(actions, rewards, observations, 0)
+        # Checked ahead, as one part must not move on while another refuses.
+        if not np.isfinite(actions).all():
+            return False
+        run_parts(functools.partial(self._advance_part, actions, rewards, observations), parts)
+        return True
+
+    def _advance_part(
+        self, actions: Floats, rewards: Floats, observations: Floats32, part: int
+    ) -> bool:
         return advance(
             self.site.arrays,
             self.episodes,
             self.state,
             self._payment,
-            self._sight,
+            self._sights[part],
             self._as_in_paper,
+            self._part_starts[part],
+            self._part_starts[part + 1],
             self.t,
             actions,
             rewards,

@@ -27,6 +27,7 @@ class VectorChargingEnv(VectorEnv[Floats32, Any, Any]):
         case: Case = "workplace",
         overrides: Sequence[str] | None = None,
         *,
+        threads: int = 1,
         render_mode: None = None,
         observation: ObservationFunction | None = None,
         reward: RewardFunction | None = None,
@@ -35,7 +36,7 @@ class VectorChargingEnv(VectorEnv[Floats32, Any, Any]):
         if render_mode is not None:
             raise InputError('The batched env does not render. Use vectorization_mode="sync".')
         setup = set_up(case, overrides, observation=observation, reward=reward, metrics=metrics)
-        self._observe = Observer(setup, num_envs, flat=True)
+        self._observe = Observer(setup, num_envs, flat=True, threads=threads)
         self._simulation = self._observe.simulation
         site = self._simulation.site
         self.num_envs = self._simulation.num_envs

@@ -1,4 +1,5 @@
 import copy
+import multiprocessing
 import pickle
 import subprocess
 import sys
@@ -175,9 +176,9 @@ def test_a_bad_action_is_named_and_changes_nothing(actions, message):
     assert data_equivalence(env.step(good), twin.step(good), exact=True)
 
 
-@pytest.mark.parametrize("overrides", [[], ["safety=true"]])
-def test_a_nan_in_the_last_env_leaves_the_first_untouched(overrides):
-    env = ev2marl.batch_env(scenario(), overrides, num_envs=2)
+@pytest.mark.parametrize(("safety", "threads"), [(False, 1), (True, 1), (False, 2)])
+def test_a_nan_in_the_last_env_leaves_the_first_untouched(safety, threads):
+    env = ev2marl.batch_env(scenario(), [f"safety={safety}"], num_envs=2, threads=threads)
     env.reset()
     with pytest.raises(InputError, match="in env 1 is nan"):
         env.step([[[1]], [[np.nan]]])
@@ -207,3 +208,16 @@ def test_simulating_imports_nothing_heavy():
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stdout == "set()\n", result.stderr
+
+
+def played_with(threads):
+    env = ev2marl.batch_env("workplace", ["observe=global"], num_envs=33, threads=threads)
+    rng = np.random.default_rng(0)
+    env.reset(seed=0)
+    return tuple(env.step(rng.uniform(-1, 1, (33, 20, 1))) for _ in range(96))
+
+
+def test_threads_give_the_same_results_also_in_a_forked_child():
+    assert data_equivalence(played_with(1), played_with(2), exact=True)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert data_equivalence(pool.apply_async(played_with, [2]).get(120), played_with(1))

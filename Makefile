@@ -1,0 +1,41 @@
+# Each target sets up its own venv from nothing, with the versions in constraints.txt.
+PYTHON ?= python3
+DEMO := .venv-demo
+DEV := .venv
+# A prefix for the test command; .ci/run uses it to take the network away.
+ISOLATE ?=
+
+.PHONY: demo install test lint wheel-check constraints
+
+demo: $(DEMO)/installed
+	$(DEMO)/bin/ev2marl compare
+
+install: $(DEV)/installed
+
+test: $(DEV)/installed
+	$(ISOLATE) $(DEV)/bin/python -m pytest -n 2 --dist loadfile
+
+lint: $(DEV)/installed
+	$(DEV)/bin/ruff check .
+	$(DEV)/bin/ruff format --check .
+	$(DEV)/bin/mypy
+	$(DEV)/bin/lint-imports --no-cache
+
+wheel-check:
+	PYTHON=$(PYTHON) bash .ci/wheel-check
+
+$(DEMO)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv --clear $(DEMO)
+	$(DEMO)/bin/pip install --quiet -c constraints.txt -e .
+	touch $@
+
+$(DEV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv --clear $(DEV)
+	$(DEV)/bin/pip install --quiet -c constraints.txt -e '.[dev,train,sb3,ray-launcher]'
+	touch $@
+
+# Pins whatever the development venv holds now. A torch build tag would not resolve elsewhere.
+constraints:
+	{ echo '# The versions that development and CI use. Written by `make constraints`.'; \
+	  $(DEV)/bin/pip freeze --exclude-editable | sed 's/+cpu$$//'; } > constraints.tmp
+	mv constraints.tmp constraints.txt

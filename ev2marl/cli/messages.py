@@ -1,0 +1,34 @@
+"""How the command line shows warnings and errors."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ev2marl.errors import InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Shows our warnings and errors as sentences, with no traceback."""
+    with warnings.catch_warnings():
+        show_other = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+            if category.__module__.startswith("ev2marl."):
+                print(f"Warning: {message}", file=sys.stderr)
+            else:
+                show_other(message, category, *where, **more)
+
+        warnings.showwarning = show
+        try:
+            yield
+        except InputError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise SystemExit(BAD_INPUT) from None
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            raise SystemExit(INTERRUPTED) from None

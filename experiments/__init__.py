@@ -1,0 +1,1 @@
+"""The benchmark and the studies. Each module is one command."""
