@@ -89,7 +89,8 @@ def measure(run: Run, venvs: Path, **environment: str) -> dict[str, Any]:
 
 def races(chosen: list[tuple[str, Run, Run, float | None]], rounds: int, venvs: Path) -> str:
     """All runs take turns, so that a slow spell of the machine falls on both sides."""
-    seconds, evs = defaultdict(list), {}
+    seconds: dict[Run, list[float]] = defaultdict(list)
+    evs = {}
     for _ in range(rounds):
         for run in dict.fromkeys(run for _, theirs, ours, _ in chosen for run in (theirs, ours)):
             result = measure(run, venvs)

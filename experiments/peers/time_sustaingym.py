@@ -16,7 +16,7 @@ def main() -> None:
     days = GMMsTraceGenerator("caltech", "Summer 2019", seed=0)
     env = MultiAgentEVChargingEnv(days, project_action_in_env=False)
     agents = list(env.possible_agents)
-    shares = np.random.default_rng(0).uniform(0, 1, (288, len(agents), 1)).astype(np.float32)
+    shares = np.random.default_rng(0).uniform(0, 1, (288, len(agents)))
     actions = [dict(zip(agents, step, strict=True)) for step in shares]
     seconds = []
     for day in range(int(sys.argv[1]) + 1):

@@ -1,0 +1,53 @@
+"""The manual's examples run, and its links and tables match the product."""
+
+import re
+
+import pytest
+
+from ev2marl.core.metrics import METRIC_NAMES
+from ev2marl.scenario import Scenario, Session, Station, Transformer
+from ev2marl.tasks import features
+from tests.builders import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ALL_PAGES = [*PAGES, *ROOT.glob("[dep]*/README.md"), *ROOT.glob("experiments/results/*.md")]
+
+
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+@pytest.mark.filterwarnings("ignore::ev2marl.DataWarning")
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for example in examples(page):
+        exec(compile(example, page.name, "exec"), names)
+
+
+@pytest.mark.parametrize("page", ALL_PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("model.md", METRIC_NAMES),
+        ("environments.md", features.Features("broadcast", True, 1).head),
+        ("environments.md", features.PORT_ALWAYS + features.PORT_REVEALED + features.SITE),
+        *(
+            ("scenarios.md", part.model_fields)
+            for part in (Scenario, Session, Station, Transformer)
+        ),
+    ],
+)
+def test_the_manual_names_everything(page, names):
+    text = (ROOT / "docs" / page).read_text()
+    assert [name for name in names if f"`{name}`" not in text] == []
