@@ -1,0 +1,85 @@
+"""What the studies share: their options, and steps that are kept so that a study can resume."""
+
+import argparse
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+import ev2marl
+from ev2marl.cli.main import main as command
+from ev2marl.evaluation.stored import as_csv, read_results
+from ev2marl.files import write_atomically
+from experiments.writeup import RESULTS, publish
+
+
+@dataclass(frozen=True)
+class Study:
+    """One run of a study. Policies and results already in `work` are reused."""
+
+    name: str
+    work: Path
+    quick: bool
+
+    @classmethod
+    def from_command_line(cls, name: str, description: str | None) -> "Study":
+        """Read `--quick` and `--work`."""
+        parser = argparse.ArgumentParser(description=description)
+        parser.add_argument(
+            "--quick", action="store_true", help="a tiny run that publishes nothing"
+        )
+        parser.add_argument(
+            "--work",
+            type=Path,
+            default=Path("outputs/studies"),
+            help="keeps policies and results, which a second run reuses; delete it to start afresh",
+        )
+        options = parser.parse_args()
+        return cls(name, options.work / (name + "_quick" * options.quick), options.quick)
+
+    def trained(self, label: str, overrides: Sequence[str]) -> str:
+        """The folder of the policy that `ev2marl train` makes from `overrides`."""
+        out = self.work / "training" / label
+        if not (out / "finished").exists():
+            checks = ("episodes=2", "times=1") if self.quick else ("episodes=20", "times=4")
+            command(["train", *overrides, *(f"validation.{c}" for c in checks), f"out={out}"])
+            (out / "finished").touch()
+        return str(out / "policy")
+
+    def played(
+        self, label: str, case: str, policy: Any, episodes: int, overrides: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """One policy's results, in one process so that its `seconds` are those of one core."""
+        path = self.work / "results" / f"{label}.csv"
+        if not path.exists():
+            table = ev2marl.evaluate(case, [policy], episodes, 0, [*overrides, "workers=1"])
+            if "error" in table:
+                raise SystemExit(f"{label} failed: {table['error'].dropna().iloc[0]}")
+            write_atomically(path, as_csv(table))
+        return read_results(path)
+
+    def picture(self, figure: Figure, about: str) -> str:
+        """Save the study's figure, and give the Markdown that shows it."""
+        content = io.BytesIO()
+        figure.savefig(content, format="png", dpi=110)
+        write_atomically(
+            (self.work if self.quick else RESULTS) / f"{self.name}.png", content.getvalue()
+        )
+        return f"![{about}]({self.name}.png)"
+
+    def publish(self, sections: Sequence[str]) -> None:
+        """Print the page, and keep it unless the run is a quick one."""
+        publish(self.name, sections, self.quick)
+
+
+def interval(values: pd.Series, decimals: int = 1) -> str:
+    """A mean, with the half-width of its 95 % interval if there are several values."""
+    summary = ev2marl.summarise(pd.DataFrame({"policy": "", "value": values.to_numpy(float)}))
+    mean, half_width = summary.to_numpy()[0]
+    text = f"{mean:z,.{decimals}f}"
+    return text if math.isnan(half_width) else f"{text} ± {half_width:,.{decimals}f}"
