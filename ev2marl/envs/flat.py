@@ -8,7 +8,7 @@ import numpy as np
 
 from ev2marl.core.layout import Floats32
 from ev2marl.envs.setup import Case, set_up
-from ev2marl.envs.single import RENDER_MODES, SingleSite, checked_render_mode
+from ev2marl.envs.single import RENDER_FPS, RENDER_MODES, SingleSite, checked_render_mode
 from ev2marl.envs.spaces import Observer, action_space, numbers
 from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
 
@@ -21,7 +21,7 @@ class FlatChargingEnv(SingleSite, gymnasium.Env[Floats32, Any]):
     (26). The last info holds `metrics`. The arguments are those of `parallel_env`.
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(
         self,
@@ -48,11 +48,15 @@ class FlatChargingEnv(SingleSite, gymnasium.Env[Floats32, Any]):
         """Start the episode of `seed`, or else the one after the last."""
         self._simulation.reset(seed)
         super().reset(seed=None if seed is None else int(seed))
+        if self.render_mode == "human":
+            self.render()
         return self._observe()[0], {}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Run one step."""
         simulation = self._simulation
         simulation.step(numbers(action, self._action_shape, "The action")[np.newaxis])
+        if self.render_mode == "human":
+            self.render()
         reward, done = simulation.team_rewards().item(), simulation.done
         return self._observe()[0], reward, done, False, {"metrics": self.metrics()} if done else {}

@@ -9,7 +9,7 @@ from pettingzoo import ParallelEnv
 
 from ev2marl.core.layout import Floats, Floats32
 from ev2marl.envs.setup import Case, set_up
-from ev2marl.envs.single import RENDER_MODES, SingleSite, checked_render_mode
+from ev2marl.envs.single import RENDER_FPS, RENDER_MODES, SingleSite, checked_render_mode
 from ev2marl.envs.spaces import Observer, StationActions, action_space
 from ev2marl.errors import InputError, suggest
 from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
@@ -29,13 +29,17 @@ class ParallelChargingEnv(SingleSite, ParallelEnv):  # type: ignore[misc]
     Args:
         case: a case's name, a composed config, a `Scenario`, or the path of a scenario file.
         overrides: Hydra overrides, such as `["topology.stations=50"]`.
-        render_mode: one of `metadata["render_modes"]`.
+        render_mode: `human` for a live window, or what `render` gives: `rgb_array` or `ansi`.
         observation: your own function from a `View` to an array [station, feature].
         reward: your own function from an `Outcome` to each station's share of the reward.
         metrics: your own functions from an `Episode` to a number, by name.
     """
 
-    metadata = {"name": "ev2marl_charging_v0", "render_modes": RENDER_MODES}  # noqa: RUF012
+    metadata = {  # noqa: RUF012
+        "name": "ev2marl_charging_v0",
+        "render_modes": RENDER_MODES,
+        "render_fps": RENDER_FPS,
+    }
 
     def __init__(
         self,
@@ -76,6 +80,8 @@ class ParallelChargingEnv(SingleSite, ParallelEnv):  # type: ignore[misc]
     ) -> tuple[dict[str, Floats32], Infos]:
         """Start the episode of `seed`, or else the one after the last."""
         self._simulation.reset(seed)
+        if self.render_mode == "human":
+            self.render()
         self.agents = list(agents := self._simulation.site.agents)
         return dict(zip(agents, self._observe()[0], strict=True)), {a: {} for a in agents}
 
@@ -87,6 +93,8 @@ class ParallelChargingEnv(SingleSite, ParallelEnv):  # type: ignore[misc]
         if not self.agents:
             simulation.require_running()
         rewards = simulation.step(self._actions.from_dict(actions))
+        if self.render_mode == "human":
+            self.render()
         agents = simulation.site.agents
         if simulation.done:
             self.agents = []

@@ -1,16 +1,22 @@
 """What the two envs over one site have in common."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ev2marl.envs import results
 from ev2marl.envs.simulation import Simulation
 from ev2marl.errors import InputError, suggest
+from ev2marl.render.scene import Conditions, Scene
+from ev2marl.render.text import as_text
 from ev2marl.scenario import Scenario
 from ev2marl.tasks.view import View
 
-RENDER_MODES = ["ansi"]
+if TYPE_CHECKING:
+    from ev2marl.render.viewers import Viewer
+
+RENDER_MODES = ["human", "rgb_array", "ansi"]
+RENDER_FPS = 8
 
 
 def checked_render_mode(mode: str | None) -> str | None:
@@ -20,10 +26,17 @@ def checked_render_mode(mode: str | None) -> str | None:
     return mode
 
 
+def scene_of(simulation: Simulation) -> Scene:
+    """A batch of one, as it is drawn."""
+    simulation.require_started()
+    return Scene(Conditions(simulation.site, simulation.episodes), simulation.state, simulation.t)
+
+
 class SingleSite:
     """The accessors of `parallel_env` and `flat_env`."""
 
     _simulation: Simulation
+    _viewer: "Viewer | None" = None
     render_mode: str | None
 
     @property
@@ -48,17 +61,24 @@ class SingleSite:
         return results.sessions(self._simulation, 0)
 
     def render(self) -> Any:
-        """With `render_mode="ansi"`, the site's ports as text."""
+        """The site now: as text for `ansi`, as [height, width, RGB] for `rgb_array`.
+
+        With `human` it is drawn in a window, as it is at every reset and step. All three show
+        what the task hides from policies.
+        """
         if self.render_mode is None:
             return None
-        simulation = self._simulation
-        simulation.require_started()
-        site = simulation.site
-        lines = [f"step {simulation.t} of {site.steps}"]
-        for p, port in enumerate(simulation.state.ports[0]):
-            if port.plugged:
-                lines.append(
-                    f"{site.agents[site.port_station[p]]} port {site.port_slot[p]}: "
-                    f"{port.energy_kwh / port.capacity_kwh:4.0%} {port.power_kw:+6.1f} kW"
-                )
-        return "\n".join(lines)
+        scene = scene_of(self._simulation)
+        if self.render_mode == "ansi":
+            return as_text(scene)
+        if self._viewer is None:
+            from ev2marl.render.viewers import Camera, Window
+
+            kind = Window if self.render_mode == "human" else Camera
+            self._viewer = kind(f"{self._simulation.task.name.capitalize()} task", RENDER_FPS)
+        return self._viewer.show(scene)
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._viewer is not None:
+            self._viewer.close()

@@ -1,0 +1,1 @@
+"""Drawing a site as it runs, and the look that reports share with it."""

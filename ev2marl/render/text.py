@@ -1,0 +1,31 @@
+"""A site as lines of text."""
+
+from ev2marl.render.scene import Scene
+
+_BAR = 20
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with no character that a terminal would obey or XML would refuse."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def as_text(scene: Scene) -> str:
+    """The clock, the score, each transformer in the last step, and each EV that is plugged in."""
+    conditions, t = scene.conditions, scene.steps_done - 1
+    lines = [scene.clock, scene.totals]
+    if t >= 0:
+        ev_kw = scene.state.transformer_ev_kw[t, 0]
+        total_kw = ev_kw + conditions.load_kw[:, t] - conditions.pv_kw[:, t]
+        limits_kw = zip(conditions.lower_kw[:, t], conditions.upper_kw[:, t], strict=True)
+        for w, (lower_kw, upper_kw) in enumerate(limits_kw):
+            lines.append(
+                f"{conditions.site.transformers[w].name}: {total_kw[w]:z.1f} kW, "
+                f"limits {lower_kw:z.1f} to {upper_kw:z.1f} kW"
+            )
+    for p, port in enumerate(scene.state.ports[0]):
+        if port.plugged:
+            soc = port.energy_kwh / port.capacity_kwh
+            bar = ("#" * round(soc * _BAR)).ljust(_BAR, ".")
+            lines.append(f"{conditions.port_name(p)}: [{bar}] {soc:4.0%} {port.power_kw:+z6.1f} kW")
+    return "\n".join(map(printable, lines))
