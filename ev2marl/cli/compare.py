@@ -1,6 +1,6 @@
 """usage: ev2marl compare [-m] [key=value ...]
 
-Run policies on the same days, print a table, and write results.csv and config.yaml.
+Run policies on the same days, print a table, and write results.csv, config.yaml and report.html.
 
 examples:
   ev2marl compare
@@ -19,10 +19,21 @@ main keys:
   topology.stations=N   also topology.ports (per station) and topology.transformers
   steps=N  step_minutes=N  start=DATE  timezone=NAME
   split=NAME            the weeks that days come from: test (default), train, validation, all
+  safety=BOOL           repair every policy's actions to respect limits and deadlines
   replay=PATH           run a scenario file, or a folder of them
   save_replays=BOOL     keep each day as a scenario file
   out=FOLDER            by default outputs/DATE/TIME
   overwrite=BOOL        replace the results of a different run in that folder
+  workers=N             processes that play days; by default every core, if the run is long
+  report_episodes=[N]   the days that the report draws in detail ([0])
+  figures=[pdf,png]     formats in which its figures are also saved ([pdf])
+
+your own files:
+  sessions=FILE         a log of charging sessions
+  prices=FILE           energy prices over time
+  load=FILE  pv=FILE    other load, and solar generation
+  setpoint=FILE         the power to follow in the tracking task
+  ev2gym=FILE           an EV2Gym config
 
 `ev2marl compare --cfg job` prints every key with its value, and `ev2marl list` names the folder
 whose files explain each. In zsh, quote brackets: 'policies=[afap,alap]'.
@@ -41,16 +52,28 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _compare(overrides: list[str], folder: Path) -> None:
-    from ev2marl.cli.table import print_table
+    from ev2marl.cli.table import print_run
+    from ev2marl.config.compose import config_of
     from ev2marl.evaluation.plan import make_plan
     from ev2marl.evaluation.run import run
-    from ev2marl.evaluation.stored import RESULTS
+    from ev2marl.evaluation.stored import RESULTS, StoredRun
 
     plan = make_plan("workplace", None, None, None, overrides, {})
     for note in plan.notes:
         print(note, file=sys.stderr)
     results = run(plan, folder, progress=True)
-    print_table(results, plan)
-    print(f"Results: {folder / RESULTS}")
+    stored = StoredRun(folder, config_of(plan.settings), results)
+    print_run(stored, plan.days[0].setup.source.site)
+    print(f"Results: {folder / RESULTS}", flush=True)
+    try:
+        from ev2marl.report.single import write_report
+
+        print(f"Report: {write_report(stored)}")
+    except Exception as error:
+        print(
+            f"Warning: The results are saved, but the report failed ({error!r}). "
+            f"To try again, run `ev2marl report {folder}`.",
+            file=sys.stderr,
+        )
     if "error" in results:
         raise SystemExit(1)

@@ -1,6 +1,7 @@
 """A comparison's folder: the names of its files, and reading it back."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from ev2marl.core.metrics import METRIC_NAMES
 from ev2marl.errors import InputError
 from ev2marl.evaluation.trace import Trace
 from ev2marl.scenario import Scenario
@@ -17,6 +19,13 @@ FORMAT, VERSION = "ev2marl-results", 1
 RESULTS, CONFIG, MANIFEST, REPORT = "results.csv", "config.yaml", "run.json", "report.html"
 FILES = (RESULTS, REPORT, CONFIG, MANIFEST)
 REPLAYS, TRACES, FIGURES = "replays", "traces", "figures"
+_TEXTS = ("policy", "replay", "currency")
+_ALWAYS = ["currency", "clairvoyant", "safety"]  # in every row that has results
+_SOMETIMES = ["tracking_error_kw2", "tracking_error_kwh", "safety_changed_kwh"]
+_FLAGS = ["clairvoyant", "safety", "timed_out", "fallback"]
+# From pandas 3.1 on this is the default, and naming it is deprecated.
+_IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _RISKY = r"^(?=[ ']*[=+\-@\t\r])"
 
@@ -38,23 +47,80 @@ def as_csv(table: pd.DataFrame) -> str:
     return inert.to_csv(index=False, lineterminator="\n")
 
 
-def read_results(path: Path) -> pd.DataFrame:
-    """The table that `as_csv` wrote."""
-    texts = dict.fromkeys(("policy", "replay", "currency"), str)
+def read_table(path: Path, needed: Sequence[str]) -> pd.DataFrame:
+    """A table that `as_csv` wrote, which has rows and the `needed` columns."""
+    texts = dict.fromkeys(_TEXTS, str)
     try:
-        table = pd.read_csv(
-            path, dtype=texts, keep_default_na=False, na_values=[""], float_precision="round_trip"
+        table: pd.DataFrame = pd.read_csv(
+            path, dtype=texts, keep_default_na=False, na_values=[""], **_EXACT_FLOATS
         )
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
-    if not {"policy", "episode", "seed"} <= set(table) or table.empty:
-        raise InputError(
-            f"{path} is not as `ev2marl compare` wrote it: it lacks rows, or the columns policy, "
-            "episode and seed. If a spreadsheet saved it again, save it with commas."
-        )
+        raise _altered(path, str(error).strip()) from None
+    if lacking := [name for name in needed if name not in table]:
+        raise _altered(path, f"it has no column {lacking[0]}")
+    if not isinstance(table.index, pd.RangeIndex):
+        raise _altered(path, "its rows have more cells than it has headings")
+    table = table.dropna(how="all").reset_index(drop=True)
+    if table.empty:
+        raise _altered(path, "it has no rows")
     escaped = "^'" + _RISKY.removeprefix("^")
     table.columns = table.columns.str.replace(escaped, "", regex=True)
     return table.replace(escaped, "", regex=True)
+
+
+def require_numbers(table: pd.DataFrame, names: Sequence[str], path: Path) -> None:
+    """Refuse text or a gap in these columns, where a mean would pass over it in silence."""
+    finished = table[table["error"].isna()] if "error" in table else table
+    for name in names:
+        if name not in table:
+            raise _altered(path, f"it has no column {name}")
+        bad = finished[name][pd.to_numeric(finished[name], errors="coerce").isna()]
+        if len(bad) or not pd.api.types.is_numeric_dtype(table[name]):
+            found = f"row {bad.index[0] + 2} has {str(bad.iloc[0])!r}" if len(bad) else "text"
+            raise _altered(path, f"{name} should hold numbers, but {found}")
+
+
+def read_results(path: Path) -> pd.DataFrame:
+    """The rows of `results.csv`, checked against what a spreadsheet or an edit can do to them."""
+    table = read_table(path, ["policy", "episode", "seed", "seconds", *_ALWAYS])
+    sometimes = table.columns.intersection(_SOMETIMES)
+    require_numbers(table, [name for name in METRIC_NAMES if "tracking" not in name], path)
+    for name in sometimes:
+        require_numbers(table.dropna(subset=name), [name], path)
+    numbers = table[["episode", "seed"]].apply(pd.to_numeric, errors="coerce")
+    if table["policy"].isna().any() or (numbers % 1 != 0).any(axis=None):
+        raise _altered(path, "a row lacks its policy, or a whole number for its episode or seed")
+    if (numbers["seed"] % 10**8 == 0).all():
+        raise _altered(path, "the seeds were rounded; format that column as whole numbers")
+    table[["episode", "seed"]] = numbers.astype("int64")
+    if (repeated := table.duplicated(["policy", "episode"])).any():
+        policy, episode = table[["policy", "episode"]][repeated].iloc[0]
+        raise _altered(path, f"{policy} has episode {episode} twice")
+    played = table.dropna(subset="reward")
+    if played.empty or played[_ALWAYS].isna().any(axis=None):
+        raise _altered(path, "a row is cut short, or none has results")
+    for name in table.columns.intersection(_FLAGS):
+        if not table[name].dropna().isin([True, False]).all():
+            raise _altered(path, f"{name} should hold True or False")
+    return table
+
+
+def _altered(path: Path, reason: str) -> InputError:
+    return InputError(
+        f"{path} is not as ev2marl wrote it: {reason}. If a spreadsheet saved it again, save it "
+        "as CSV in UTF-8, with commas between cells and points in numbers."
+    )
+
+
+def read_config(folder: Path) -> dict[str, Any]:
+    """The settings that a run stored."""
+    try:
+        config = yaml.safe_load((folder / CONFIG).read_bytes())
+    except (OSError, yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"Cannot read {folder / CONFIG}: {error}") from None
+    if not isinstance(config, dict):
+        raise InputError(f"{folder / CONFIG} does not hold a config.")
+    return config
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -92,18 +158,16 @@ class StoredRun:
     def load(cls, folder: Path) -> "StoredRun":
         """Read the folder that holds `results.csv`."""
         read_manifest(folder)
-        try:
-            config = yaml.safe_load((folder / CONFIG).read_bytes())
-        except (OSError, yaml.YAMLError, RecursionError) as error:
-            raise InputError(f"Cannot read {folder / CONFIG}: {error}") from None
-        if not isinstance(config, dict):
-            raise InputError(f"{folder / CONFIG} does not hold a config.")
-        return cls(folder, config, read_results(folder / RESULTS))
+        return cls(folder, read_config(folder), read_results(folder / RESULTS))
+
+    def traced_scenarios(self) -> list[Path]:
+        """The files of the days that `report_episodes` chose."""
+        return sorted((self.folder / TRACES).glob(f"episode_*{SUFFIX}"))
 
     def traced_days(self) -> list[TracedDay]:
-        """The days that `report_episodes` chose."""
+        """Those days, with what each policy did."""
         days = []
-        for path in sorted((self.folder / TRACES).glob(f"episode_*{SUFFIX}")):
+        for path in self.traced_scenarios():
             stem = path.name.removesuffix(SUFFIX)
             traces = [Trace.load(file) for file in sorted(path.parent.glob(f"{stem}.*.npz"))]
             days.append(TracedDay(int(stem.removeprefix("episode_")), Scenario.load(path), traces))

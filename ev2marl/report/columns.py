@@ -1,0 +1,82 @@
+"""The columns of every table, on the terminal and on the page."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Column:
+    """How one metric is shown. Without `decimals`, it gets four significant digits."""
+
+    metric: str
+    heading: str
+    unit: str = ""
+    meaning: str = "Your own metric."
+    decimals: int | None = None
+    factor: int = 1
+    brief: bool = True  # whether a narrow table has it too
+
+    def unit_in(self, currency: str) -> str:
+        """The unit, with money in `currency`."""
+        return currency if self.unit == _MONEY else self.unit
+
+    def label(self, currency: str) -> str:
+        """The heading with its unit, for an axis."""
+        return f"{self.heading} ({self.unit_in(currency)})" if self.unit else self.heading
+
+    def text(self, mean: float, half_width: float = math.nan, signed: bool = False) -> str:
+        """A mean, with its interval if it has one."""
+        if math.isnan(mean):
+            return "-"
+        form = "z,.4g" if self.decimals is None else f"z,.{self.decimals}f"
+        text = format(mean * self.factor, form)
+        if signed and mean > 0 and text.strip("0."):
+            text = f"+{text}"
+        return text if math.isnan(half_width) else f"{text} ± {half_width * self.factor:{form}}"
+
+
+_MONEY = "money"
+_ALL = (
+    Column(
+        "tracking_error_kw2",
+        "Squared error",
+        "kW²",
+        "The gap between EV power and the setpoint, squared and added up over the steps. "
+        "Lower is better.",
+        0,
+    ),
+    Column("tracking_error_kwh", "Error", "kWh", "Energy taken above or below the setpoint.", 1),
+    Column(
+        "profit",
+        "Profit",
+        _MONEY,
+        "Income from discharging less the cost of charging. Drivers pay nothing, so it is often "
+        "negative. Higher is better.",
+        1,
+    ),
+    Column(
+        "satisfaction",
+        "Satisfaction",
+        "%",
+        "An EV's energy on leaving, as a share of what its driver wanted, averaged over EVs. "
+        "What it arrived with counts, so never charging also scores well above 0.",
+        1,
+        factor=100,
+    ),
+    Column("unmet_kwh", "Unmet", "kWh", "Energy that drivers lacked on leaving.", 1, brief=False),
+    Column("overload_kwh", "Overload", "kWh", "Energy beyond a transformer's limit. Best at 0.", 1),
+    Column("energy_charged_kwh", "Charged", "kWh", "Energy that EVs took from the grid.", 0),
+    Column("energy_discharged_kwh", "Discharged", "kWh", "Energy that EVs gave back.", 0),
+    Column("safety_changed_kwh", "Repaired", "kWh", "Energy that the safety layer changed.", 0),
+    Column(
+        "reward",
+        "Reward",
+        "",
+        "The task's own score, penalties included, which learning agents try to raise.",
+        1,
+        brief=False,
+    ),
+)
+COLUMNS = {column.metric: column for column in _ALL}
+# The metric that each task is about.
+GOALS = {"profit": "profit", "tracking": "tracking_error_kw2"}

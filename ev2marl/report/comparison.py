@@ -1,0 +1,130 @@
+"""The rows of a run that can be averaged together."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ev2marl.core.metrics import METRIC_NAMES
+from ev2marl.core.site import Site
+from ev2marl.envs.setup import RESULT_COLUMNS
+from ev2marl.evaluation.stored import CONFIG, RESULTS, StoredRun, require_numbers
+from ev2marl.evaluation.summary import marked, summarise
+from ev2marl.report.columns import COLUMNS, GOALS, Column
+from ev2marl.report.stated import Stated
+
+_ONLY_IF_USED = ("energy_discharged_kwh",)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Policies on days that have one task and one currency."""
+
+    settings: Stated
+    results: pd.DataFrame
+    task: str
+    currency: str
+    part: str  # which of the run's days these are; empty for all
+
+    @cached_property
+    def policies(self) -> list[str]:
+        return list(self.results["policy"].unique())
+
+    @cached_property
+    def days(self) -> int:
+        return int(self.results["episode"].nunique())
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return summarise(self.results)
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        """Those that have something to show, the user's metrics included."""
+        own = [Column(name, name) for name in _own_metrics(self.settings, self.results)]
+        return [
+            column
+            for column in (*COLUMNS.values(), *own)
+            if column.metric in self.results
+            and self.results[column.metric].notna().any()
+            and (column.metric not in _ONLY_IF_USED or self.results[column.metric].any())
+        ]
+
+    @property
+    def goal(self) -> Column:
+        return COLUMNS[GOALS[self.task]]
+
+    def title(self, site: Site | None) -> str:
+        """What was run. The config cannot tell the size of a site that a user's file describes."""
+        settings, episodes = self.settings, counted(self.days, "episode")
+        if "replay" in self.results:
+            source = settings.replay or "Scenario files"
+            return f"{source}: {episodes} replayed, {self.part or self.task + ' task'}"
+        if site is not None:
+            stations = counted(len(site.agents), "station")
+            episodes = f"{stations}, {episodes} of {site.steps * site.step_hours:g} h"
+        return f"{settings.source}: {self.task} task, {episodes}, {settings.days}"
+
+    def rows(self, policy: str) -> pd.DataFrame:
+        """The episodes that `policy` finished."""
+        return self.results[(self.results["policy"] == policy) & self.results["reward"].notna()]
+
+    def is_complete(self, policy: str) -> bool:
+        """Whether `policy` finished every day."""
+        return len(self.rows(policy)) == self.days
+
+    def is_clairvoyant(self, policy: str) -> bool:
+        return bool(self.rows(policy)["clairvoyant"].any())
+
+    def label(self, policy: str) -> str:
+        return marked(policy, self.results)
+
+    def estimate(self, policy: str, metric: str) -> tuple[float, float]:
+        """The mean, and the half-width of its 95 % interval."""
+        mean, half_width = self.summary[metric].loc[policy].to_numpy(float).tolist()
+        return mean, half_width
+
+
+def _own_metrics(settings: Stated, results: pd.DataFrame) -> list[str]:
+    """The user's. One given in code is not in the config, and is known by its place."""
+    names = list(results.columns)
+    between = names[names.index("reward") + 1 : names.index("seconds")]
+    built_in = (*METRIC_NAMES, *RESULT_COLUMNS, *COLUMNS, "safety_changed_share")
+    return [name for name in dict.fromkeys([*settings.metrics, *between]) if name not in built_in]
+
+
+def counted(count: int, thing: str) -> str:
+    """Such as `1 station` or `1,000 stations`."""
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def comparisons_of(run: StoredRun) -> list[Comparison]:
+    """The whole run, or its parts if it replayed days whose results cannot be averaged."""
+    settings, results = Stated.from_dict(run.config, str(run.folder / CONFIG)), run.results
+    replayed = "replay" in results
+    # Only among replays can some days have a setpoint and others none.
+    tracked = [name for name in COLUMNS if "tracking" in name and name in results] * (not replayed)
+    require_numbers(results, [*_own_metrics(settings, results), *tracked], run.folder / RESULTS)
+    played = results[results["reward"].notna()]
+    has_setpoint = played.reindex(columns=["tracking_error_kw2"]).iloc[:, 0].notna()
+    tracking = has_setpoint & (settings.task.name == "tracking")
+    if replayed and settings.reward is None and has_setpoint.any():
+        # Each file has its own task, and only under tracking is the reward minus the error.
+        tracking = has_setpoint & np.isclose(played["reward"], -played["tracking_error_kw2"])
+    by_day = pd.DataFrame({"tracking": tracking, "setpoint": has_setpoint}).groupby(
+        played["episode"]
+    )
+    days = by_day.all().assign(currency=played.groupby("episode")["currency"].first())
+    # A day on which every policy failed goes with its neighbour.
+    days = days.reindex(sorted(results["episode"].unique())).ffill().bfill()
+    groups = list(days.groupby(["tracking", "setpoint", "currency"], sort=False))
+    comparisons = []
+    for (is_tracking, setpoint, currency), members in groups:
+        task = "tracking" if is_tracking else "profit"
+        part = f"{task} task{' with a setpoint' * (setpoint != is_tracking)} in {currency}"
+        rows = results[results["episode"].isin(members.index)]
+        comparisons.append(
+            Comparison(settings, rows, task, str(currency), part * (len(groups) > 1))
+        )
+    return comparisons

@@ -1,0 +1,94 @@
+"""What a page tells a reader who has not seen the docs."""
+
+from collections.abc import Sequence
+
+from ev2marl.baselines import BUILT_IN
+from ev2marl.report.comparison import Comparison, counted
+from ev2marl.report.tables import SLACK_KWH, columns_of
+
+SERVED = 0.99
+INTRODUCTION = (
+    "Electric vehicles (EVs) come and go at a charging site, and a policy decides at each step "
+    "how fast each one charges or gives energy back. An episode is one simulated day, or other "
+    "stretch of time. Every policy of a run met the same episodes: the same EVs, prices and load."
+)
+AIMS = {
+    "profit": "The task is to earn the most, or pay the least, while drivers get the energy they "
+    "want and no transformer is overloaded.",
+    "tracking": "The task is to make the EVs' total power follow a setpoint: the power that the "
+    "operator bought ahead for each step. Drivers' satisfaction is measured, but not rewarded.",
+}
+LIKE_FOR_LIKE = {
+    "profit": "A policy can earn more than the oracle by overloading a transformer, leaving EVs "
+    "short or wearing batteries more. So read a gap as room to improve only where it is like for "
+    "like: with no more overload or unmet energy than the oracle on any day.",
+    "tracking": "The oracle follows the setpoint as closely as the transformers allow, and does "
+    "not aim to satisfy drivers. So read a gap as room to improve only where it is like for like: "
+    "with no more overload than the oracle on any day.",
+}
+_MARKS = {
+    "clairvoyant": "Knew the whole episode in advance, as no real controller can. A yardstick.",
+    "safety": "Its actions were repaired to respect limits and deadlines, so part of its score "
+    "is the safety layer's.",
+    "timed out": "In that many episodes its solver ran out of time, so a faster computer may "
+    "give other results.",
+    "fell back": "In that many episodes its solver had no plan at times, and a simple rule acted.",
+    "failed": "That many episodes ended in an error, and are left out of its means.",
+}
+
+
+def verdict(comparison: Comparison) -> str:
+    """The best mean among policies that did the job, if there is a choice."""
+    if len(comparison.policies) == 1:
+        return ""
+    if not comparison.results["sessions"].any():
+        return "No EV came on these days, so the policies had nothing to decide."
+    goal, sign = comparison.goal, 1 if comparison.task == "profit" else -1
+    # The tracking task does not ask for satisfied drivers.
+    served = SERVED if comparison.task == "profit" else 0
+    scores = {
+        policy: comparison.estimate(policy, goal.metric)[0]
+        for policy in comparison.policies
+        if comparison.is_complete(policy)
+        and not comparison.is_clairvoyant(policy)
+        and comparison.estimate(policy, "satisfaction")[0] >= served
+        and comparison.estimate(policy, "overload_kwh")[0] < SLACK_KWH
+    }
+    terms = f"averaged under {SLACK_KWH} kWh of overload"
+    terms += f" with at least {served * 100:g} % satisfaction" * bool(served)
+    if not scores:
+        return f"No policy that cannot see the future {terms}."
+    best = goal.text(sign * max(sign * score for score in scores.values()))
+    leaders = " and ".join(comparison.label(p) for p in scores if goal.text(scores[p]) == best)
+    return (
+        f"Of the policies that cannot see the future and {terms}, {leaders} had the "
+        f"{'highest' if sign > 0 else 'lowest'} mean {goal.heading.lower()}: {best} "
+        f"{goal.unit_in(comparison.currency)} over {counted(comparison.days, 'episode')}. "
+        "A small lead may be chance."
+    )
+
+
+def policy_terms(comparisons: Sequence[Comparison]) -> dict[str, str]:
+    """What each built-in policy does, and what each mark beside a name means."""
+    named = [(policy, c.label(policy)) for c in comparisons for policy in c.policies]
+    terms = {policy: BUILT_IN[policy][0] for policy, _ in named if policy in BUILT_IN}
+    marks = " ".join(label.removeprefix(policy) for policy, label in named)
+    return terms | {f"({mark})": meaning for mark, meaning in _MARKS.items() if mark in marks}
+
+
+def column_terms(comparisons: Sequence[Comparison]) -> dict[str, str]:
+    """What each column holds."""
+    return {column.heading: column.meaning for column in columns_of(comparisons)} | {
+        "±": "Half the width of Student's 95 % confidence interval for the mean. It narrows with "
+        "more episodes, and a single episode has none."
+    }
+
+
+def failures(comparison: Comparison) -> list[str]:
+    """One sentence for each policy that failed."""
+    failed = comparison.results.reindex(columns=["policy", "episode", "error"]).dropna()
+    return [
+        f"{policy} failed in {counted(len(rows), 'episode')}, first in episode "
+        f"{rows['episode'].iloc[0]}: {rows['error'].iloc[0]!s:.300}"
+        for policy, rows in failed.groupby("policy", sort=False)
+    ]
