@@ -73,6 +73,8 @@ def require(condition: bool, message: str) -> None:
 def _explain(model: Any, source: str, error: ValidationError) -> str:
     # A misspelt key also shows up as a missing one; the misspelling is the cause.
     faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    # A list whose only item is faulty also shows up as too short.
+    faults = [f for f in faults if f["type"] != "too_short" or not f["input"]] or faults
     lines = []
     for fault in faults[:SHOWN_FAULTS]:
         path = fault["loc"]
@@ -84,7 +86,7 @@ def _explain(model: Any, source: str, error: ValidationError) -> str:
         elif fault["type"] == "value_error":
             text = fault["msg"].removeprefix("Value error, ")
         else:
-            expected = fault["msg"].removeprefix("Input ").replace("tuple", "list")
+            expected = fault["msg"].removeprefix("Input ").lower().replace("tuple", "list")
             text = f"{expected}, but is {fault['input']!r:.60}."
         lines.append(f"{where}: {text}" if where else text)
     if len(faults) > SHOWN_FAULTS:
