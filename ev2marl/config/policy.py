@@ -1,6 +1,6 @@
 """The `policy` group. `conf/policy/default.yaml` explains each key."""
 
-from ev2marl.validation import Count, NonNegative, Positive, Share, Validated
+from ev2marl.validation import Count, Index, NonNegative, Positive, Share, Validated
 
 
 class PolicyOptions(Validated):
@@ -10,4 +10,6 @@ class PolicyOptions(Validated):
     horizon_steps: Count
     reserve_share: Share
     gap: NonNegative
+    max_nodes: Count
+    max_binaries: Index
     time_limit_s: Positive

@@ -6,7 +6,7 @@ from ev2marl.baselines.optimal.base import Optimiser, Report
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
 from ev2marl.baselines.optimal.problem import foreseen, revealed
 from ev2marl.baselines.optimal.rounding import sketch
-from ev2marl.baselines.optimal.search import search
+from ev2marl.baselines.optimal.search import Search
 from ev2marl.core.layout import Floats
 from ev2marl.errors import InputError
 from ev2marl.scenario import Scenario
@@ -51,7 +51,7 @@ class Oracle(Optimiser):
         for part in whole.independent_parts():
             cells = part.cells.step, part.port[part.cells.ev]
             try:
-                found = search(part, self.options)
+                found = Search(part, self.options).run()
             except SolverFailure as failure:
                 self.note(failure)
                 self._offers_kw[cells], cost, bound = np.nan, np.nan, np.nan
@@ -59,7 +59,7 @@ class Oracle(Optimiser):
             if found.failure:
                 self.note(found.failure)
             self._offers_kw[cells] = found.plan.offer_kw
-            cost, bound, proven = cost + found.cost, bound + found.bound, proven and found.proven
+            cost, bound, proven = cost + found.cost, bound + found.bound, proven and found.sparing
         sign = -1 if whole.setpoint_kw is None else 1
         bound = bound if np.isfinite(bound) else np.nan
         gap = float(np.maximum(cost - bound, 0) / max(abs(cost), 1))

@@ -1,16 +1,17 @@
 """The linear part of the one formulation. `modes` adds what is not linear."""
 
-import math
-
 import numpy as np
 
 from ev2marl.baselines.optimal import kernels, taper
 from ev2marl.baselines.optimal.problem import Problem
-from ev2marl.baselines.optimal.program import Program, Term, each, sums
+from ev2marl.baselines.optimal.program import Program, Term, each, sums, totals
 from ev2marl.core.layout import Flags, Floats, Integers, Records
 
-# Tangents to the squared tracking error start here. Below it, an error counts as none.
-LEAST_ERROR_KW = 0.02
+# Tangents to the squared tracking error: about how many in all steps, and how close they get.
+TANGENTS = 3000
+NEAREST_TANGENT_KW = 0.01
+# What is not worth a solve to save: in tracking, and as energy at the highest price.
+NEGLIGIBLE_KW2, NEGLIGIBLE_KWH = 1.0, 0.2
 # In a weighted objective, each priority is worth this many times the most that the next can be.
 PRIORITY = 100.0
 
@@ -54,7 +55,7 @@ class Formulation:
         playable: whether the taper is approximated from inside, so that the simulator can follow a
             plan, or from outside, so that the optimum is a bound.
         taper_kwh: how far that approximation may be off in one step.
-        square_share: by what share the squared tracking error may be underrated.
+        error_kw: the tracking error per step near which its square is most exact.
         goal_kwh: the energy per EV below which it counts as unmet; by default its target.
     """
 
@@ -64,20 +65,21 @@ class Formulation:
         *,
         playable: bool,
         taper_kwh: float,
-        square_share: float = 0.02,
+        error_kw: Floats | float = 0.0,
         goal_kwh: Floats | None = None,
     ) -> None:
         self.problem, self.playable, self.program = problem, playable, Program()
         self.evs: Records = problem.evs[problem.cells.ev]
         self.hours: Floats = problem.hours[problem.cells.step]
+        self.goal_kwh = targets_kwh(problem.evs) if goal_kwh is None else goal_kwh
         self._add_batteries()
         self._add_taper(taper_kwh)
         self._add_cuts_on_cycling()
         self._add_transformers()
         if problem.setpoint_kw is None:
-            self._add_profit(targets_kwh(problem.evs) if goal_kwh is None else goal_kwh)
+            self._add_profit(self.goal_kwh)
         else:
-            self._add_tracking(problem.setpoint_kw, square_share)
+            self._add_tracking(problem.setpoint_kw, error_kw)
 
         self.overload = self.program.weights((self._excess, problem.hours[self._excess_step]))
         self.unmet = self.program.weights((self._shortfall, 1))
@@ -94,6 +96,14 @@ class Formulation:
             priced = congestion_price[step] * self.problem.hours[step]
             weights[self._excess] = np.minimum(weights[self._excess], priced)
         return weights + self.unmet * (PRIORITY * self._kwh_worth)
+
+    def with_shortfalls(self, values: Floats) -> Floats:
+        """A solution of this problem's formulation with another goal, as one of this."""
+        values = values.copy()
+        if len(self._shortfall):
+            leaves_kwh = values[self.after[self.problem.cells.last]]
+            values[self._shortfall] = np.maximum(self.goal_kwh - leaves_kwh, 0)
+        return values
 
     def _add_batteries(self) -> None:
         problem, program, evs, cells = self.problem, self.program, self.evs, self.problem.cells
@@ -183,27 +193,39 @@ class Formulation:
             (self.discharge.power, -sell * self.hours),
         ]
         self._kwh_worth = kwh_worth(problem)
+        self.negligible_cost = NEGLIGIBLE_KWH * self._kwh_worth
 
-    def _add_tracking(self, setpoint_kw: Floats, share: float) -> None:
-        """The error is a sum of pieces that cost more and more: the tangents to its square."""
+    def _add_tracking(self, setpoint_kw: Floats, expected_kw: Floats | float) -> None:
+        """The error is the expected one plus pieces that cost more and more.
+
+        They are tangents to its square, which lie closest together at the expected error.
+        """
         problem, step, steps = self.problem, self.problem.cells.step, len(setpoint_kw)
-        self._shortfall, self._cost = np.empty(0, np.int64), []
-        short_kw = setpoint_kw + np.bincount(step, self.discharge.most_kw, steps)
-        beyond_kw = np.bincount(step, self.charge.most_kw, steps) - setpoint_kw
-        widest_kw = max(short_kw.max(), beyond_kw.max(), LEAST_ERROR_KW)
-        ratio = (1 + math.sqrt(share)) / (1 - math.sqrt(share))
-        count = math.ceil(math.log(widest_kw / LEAST_ERROR_KW, ratio)) + 2
-        touch_kw = np.r_[0, LEAST_ERROR_KW * ratio ** np.arange(count)]
-        edges_kw = np.r_[0, (touch_kw[1:] + touch_kw[:-1]) / 2]
+        lowest_kw = setpoint_kw - totals(step, self.charge.most_kw, steps)
+        highest_kw = setpoint_kw + totals(step, self.discharge.most_kw, steps)
+        centre_kw = np.clip(expected_kw, lowest_kw, highest_kw)
+        widest_kw = max(float((highest_kw - lowest_kw).max()), 2 * NEAREST_TANGENT_KW)
+        count = int(np.clip(TANGENTS / 2 / max((highest_kw > lowest_kw).sum(), 1), 20, 300))
+        touch_kw = np.r_[0, np.geomspace(NEAREST_TANGENT_KW, widest_kw, count)]
+        edges_kw = np.r_[0, (touch_kw[1:] + touch_kw[:-1]) / 2, widest_kw]
+        merged = problem.hours / problem.site.step_hours
+
+        one = self.program.variables(1, np.ones(1))
+        self._shortfall, self._cost = np.empty(0, np.int64), [(one, centre_kw**2 @ merged)]
         terms = [(step, self.charge.power, 1), (step, self.discharge.power, -1)]
-        for sign, most_kw in ((1, short_kw), (-1, beyond_kw)):
-            at, piece = np.nonzero(edges_kw[:-1] < most_kw[:, np.newaxis])
+        for sign, reach_kw in ((1, highest_kw - centre_kw), (-1, centre_kw - lowest_kw)):
+            at, piece = np.nonzero(edges_kw[:-1] < reach_kw[:, np.newaxis])
             pieces = self.program.variables(0, np.diff(edges_kw)[piece])
             terms.append((at, pieces, sign))
-            merged_steps = problem.hours[at] / problem.site.step_hours
-            self._cost.append((pieces, 2 * touch_kw[piece] * merged_steps))
-        self.program.require(sums(setpoint_kw, setpoint_kw, *terms))
-        self._kwh_worth = 2 * widest_kw / problem.site.step_hours / PRIORITY
+            self._cost.append((pieces, 2 * (sign * centre_kw[at] + touch_kw[piece]) * merged[at]))
+        self.program.require(sums(setpoint_kw - centre_kw, setpoint_kw - centre_kw, *terms))
+        steepest = 2 * (widest_kw + float(np.abs(setpoint_kw).max())) / problem.site.step_hours
+        self._kwh_worth, self.negligible_cost = steepest / PRIORITY, NEGLIGIBLE_KW2
+
+    def net_kw(self, values: Floats) -> Floats:
+        """The EVs' power in each step of a solution."""
+        cell_kw = values[self.charge.power] - values[self.discharge.power]
+        return totals(self.problem.cells.step, cell_kw, len(self.problem.hours))
 
 
 def kwh_worth(problem: Problem) -> float:

@@ -5,7 +5,7 @@ from ev2marl.core.layout import Floats, Integers, Records
 from ev2marl.jit import kernel
 
 # Solvers leave noise of about this size.
-NOISE_KW = 1e-6
+NOISE_KWH = 1e-6
 
 
 @kernel
@@ -36,11 +36,11 @@ def follow(
     """Fill `played` with each cell's offer, power and final energy. This changes `evs`."""
     for i in range(len(owner)):
         ev, offer_kw = evs[owner[i]], 0.0
-        if wanted_kw[i] > NOISE_KW:
+        if wanted_kw[i] * hours[i] > NOISE_KWH:
             goal_kwh = ev.energy_kwh + wanted_kw[i] * ev.charge_efficiency * hours[i]
             offer_kw = min(offer_to_reach(ev, goal_kwh, hours[i]), ceiling_kw[i])
             offer_kw = max(offer_kw, ev.min_charge_a * ev.kw_per_a)
-        elif wanted_kw[i] < -NOISE_KW:
+        elif wanted_kw[i] * hours[i] < -NOISE_KWH:
             offer_kw = min(wanted_kw[i], -ev.min_discharge_a * ev.kw_per_a)
         ev.energy_kwh, grid_kwh = respond(ev, offer_kw / ev.kw_per_a, hours[i])
         played[0, i], played[1, i], played[2, i] = offer_kw, grid_kwh / hours[i], ev.energy_kwh

@@ -11,6 +11,7 @@ from ev2marl.core.layout import Flags, Floats, Integers
 # taper sets in (BEND), while it tapers or as it fills (TOP), and as it reaches `min_kwh` (EMPTY).
 MODES = IDLE, CHARGE, BEND, TOP, DISCHARGE, EMPTY = range(6)
 INWARD, OUTWARD = [CHARGE, BEND, TOP], [DISCHARGE, EMPTY]
+IN_MODE_KWH = 1e-7
 
 
 class Modes:
@@ -86,13 +87,29 @@ class Modes:
         rows = np.flatnonzero((self._needed_by & chosen[:, self._cell]).any(axis=0))
         return selected(self._rows, rows), self._cell[rows]
 
+    @property
+    def binaries(self) -> int:
+        """How many binaries it takes to choose: in each cell, one for each mode but the first."""
+        return int(self.open.sum()) - self.open.shape[1]
+
+    def choices(self, values: Floats) -> Floats:
+        """The binaries of `with_choices` for a solution whose cells are all in a mode."""
+        nearest = np.maximum(self.misses_kwh(values), IN_MODE_KWH).argmin(axis=0)
+        return np.equal.outer(MODES, nearest)[self.open].astype(np.float64)
+
+    def chosen(self, choices: Floats) -> Integers:
+        """Each cell's mode, from the binaries of `with_choices`."""
+        weights = np.zeros(self.open.shape)
+        weights[self.open] = choices
+        return np.asarray(weights.argmax(axis=0))
+
     def with_choices(self) -> tuple[Program, Integers]:
         """The programme with a binary for each open mode, and those in the order of `open`."""
         program, rows = self._program.copy(), self._rows
         choice = np.zeros(self.open.shape, np.int64)
         choice[self.open] = binaries = program.variables(0, np.ones(self.open.sum()))
-        cells, cell = np.unique(np.nonzero(self.open)[1], return_inverse=True)
-        program.require(sums(np.ones(len(cells)), 1, (cell, binaries, 1)))
+        cell = np.nonzero(self.open)[1]
+        program.require(sums(np.ones(self.open.shape[1]), 1, (cell, binaries, 1)))
 
         always = program.least(rows)
         mode, row = np.nonzero(self._needed_by)

@@ -145,5 +145,13 @@ def revealed(view: View, reserve_share: float) -> Problem:
         sell=view.discharge_prices(steps)[station] - task.throughput_per_kwh,
         most_kw=room.most_kw - reserved * np.maximum(room.most_kw, 0),
         least_kw=room.least_kw,
-        setpoint_kw=view.setpoints_kw(steps) if task.name == "tracking" else None,
+        setpoint_kw=_own_setpoint_kw(view, evs, steps) if task.name == "tracking" else None,
     )
+
+
+def _own_setpoint_kw(view: View, evs: Records, steps: int) -> Floats:
+    """The setpoint, but per EV no more than now: the rest is likely meant for EVs yet to come."""
+    setpoint_kw = view.setpoints_kw(steps)
+    staying = (evs["departure"][:, np.newaxis] > np.arange(steps)).mean(axis=0)
+    most_kw = abs(setpoint_kw[0]) * staying
+    return np.asarray(np.clip(setpoint_kw, -most_kw, most_kw))

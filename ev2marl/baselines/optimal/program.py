@@ -101,5 +101,9 @@ class Program:
     def copy(self) -> "Program":
         """A programme that can grow without changing this one."""
         other = Program()
-        other.lower, other.upper, other.blocks = self.lower, self.upper, list(self.blocks)
+        other.lower, other.upper, other.blocks = (
+            self.lower.copy(),
+            self.upper.copy(),
+            list(self.blocks),
+        )
         return other

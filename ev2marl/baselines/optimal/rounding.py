@@ -5,15 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ev2marl.baselines.optimal import solver
-from ev2marl.baselines.optimal.formulation import Formulation, kwh_worth, targets_kwh
+from ev2marl.baselines.optimal.formulation import Formulation
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
-from ev2marl.baselines.optimal.modes import IDLE, Modes
+from ev2marl.baselines.optimal.modes import IDLE, IN_MODE_KWH, INWARD, OUTWARD, Modes
 from ev2marl.baselines.optimal.plan import Plan, plan_of
 from ev2marl.baselines.optimal.problem import Problem
-from ev2marl.baselines.optimal.program import totals
 from ev2marl.core.layout import Flags, Floats, Integers
 
-IN_MODE_KWH = 1e-7
 # A plan that is made again and again may count on a little less than the taper allows.
 ROUGH_TAPER_KWH = 0.1
 
@@ -29,20 +27,17 @@ class Sketch(NamedTuple):
 
 def sketch(problem: Problem, deadline: Deadline, congestion_price: Floats | None = None) -> Sketch:
     """The linear optimum, rounded in its first step."""
-    formulation, step = (
-        Formulation(problem, playable=True, taper_kwh=ROUGH_TAPER_KWH),
-        problem.cells.step,
-    )
-    objective = formulation.cost + formulation.penalties(congestion_price)
-    dive = Dive(formulation, objective, step == 0, 0.05 * kwh_worth(problem), deadline)
+    formulation = Formulation(problem, playable=True, taper_kwh=ROUGH_TAPER_KWH)
+    objective, step = formulation.cost + formulation.penalties(congestion_price), problem.cells.step
+    dive = Dive(formulation, objective, step == 0, deadline)
     values = dive.run()
-    net_kw = values[formulation.charge.power] - values[formulation.discharge.power]
-    playable_steps = int(step[dive.astray].min(initial=len(problem.hours)))
     leaves = formulation.after[problem.cells.last]
-    due_kwh = np.minimum(targets_kwh(problem.evs), formulation.program.upper[leaves])
-    falls_short = bool((values[leaves] < due_kwh - ROUGH_TAPER_KWH).any())
+    due_kwh = np.minimum(formulation.goal_kwh, formulation.program.upper[leaves])
     return Sketch(
-        plan_of(formulation, values), playable_steps, totals(step, net_kw, 1), falls_short
+        plan=plan_of(formulation, values),
+        playable_steps=int(step[dive.astray].min(initial=len(problem.hours))),
+        profile_kw=formulation.net_kw(values),
+        falls_short=bool((values[leaves] < due_kwh - ROUGH_TAPER_KWH).any()),
     )
 
 
@@ -51,7 +46,6 @@ class Dive:
 
     Args:
         scope: the cells that must be playable.
-        slack: how much holding one cell may cost before its other modes are tried as well.
     """
 
     def __init__(
@@ -59,18 +53,26 @@ class Dive:
         formulation: Formulation,
         objective: Floats,
         scope: Flags,
-        slack: float,
         deadline: Deadline,
     ) -> None:
         self.modes = Modes(formulation)
         self._ev, self._objective = formulation.problem.cells.ev, objective
-        self._scope, self._slack = scope, slack
+        self._charge, self._discharge = formulation.charge.power, formulation.discharge.power
+        self._scope, self._slack = scope, formulation.negligible_cost
         self._relaxation = solver.Relaxation(formulation.program, objective, deadline)
         self._held_row = self._held_cell = np.empty(0, np.int64)
 
-    def run(self) -> Floats:
-        """The values of a solution in which every cell in scope is in a mode."""
-        values = self._relaxation.solve()
+    def run(self, modes: Integers | None = None) -> Floats:
+        """A solution in which every cell in scope is in a mode: if possible, that of `modes`."""
+        values = None
+        if modes is not None:
+            values = self._hold(np.arange(len(modes)), modes)
+            if values is None:
+                self._release(self._held_cell >= 0)
+        if values is None:
+            values = self._relaxation.solve()
+        if values is not None:
+            self.first_values = values
         while values is not None:
             misses_kwh = self.modes.misses_kwh(values)
             self.astray: Flags = misses_kwh.min(axis=0) > IN_MODE_KWH
@@ -79,9 +81,13 @@ class Dive:
             if not len(cells):
                 return values
             cells = cells[np.unique(self._ev[cells], return_index=True)[1]]
-            # Idling comes last, as it mostly just moves a small power to the next step.
+            misses_kwh = misses_kwh[:, cells]
+            inward = values[self._charge[cells]] >= values[self._discharge[cells]]
+            # Idling comes second, as it mostly just moves a small power to the next step.
             misses_kwh[IDLE] += 1e6
-            values = self._settle(cells, misses_kwh[:, cells], self._worth(values))
+            misses_kwh[INWARD] += 2e6 * ~inward
+            misses_kwh[OUTWARD] += 2e6 * inward
+            values = self._settle(cells, misses_kwh, self._worth(values))
         raise SolverFailure("OR-Tools found no solution")
 
     def _settle(self, cells: Integers, misses_kwh: Floats, before: float) -> Floats | None:
@@ -98,6 +104,8 @@ class Dive:
     def _try_modes(self, cell: Integers, modes: Integers, before: float) -> Floats | None:
         worths = []
         for mode in modes[:, np.newaxis]:
+            if len(worths) >= 2 and min(worths) <= before + 20 * self._slack:
+                break
             values = self._hold(cell, mode)
             worths.append(self._worth(values))
             if worths[-1] <= before + self._slack:

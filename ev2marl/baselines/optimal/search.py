@@ -1,50 +1,183 @@
 """The best plan for a whole problem, and a bound on what any plan can do."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ev2marl.baselines.optimal import solver
-from ev2marl.baselines.optimal.formulation import Formulation, kwh_worth, targets_kwh
-from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
+from ev2marl.baselines.optimal.formulation import Formulation, targets_kwh
+from ev2marl.baselines.optimal.limits import Deadline, OutOfTime, SolverFailure
+from ev2marl.baselines.optimal.modes import IN_MODE_KWH, Modes
 from ev2marl.baselines.optimal.plan import Plan, cost, overload_kwh, plan_of, unmet_kwh
 from ev2marl.baselines.optimal.problem import Problem
-from ev2marl.baselines.optimal.program import sums
+from ev2marl.baselines.optimal.program import Program, sums
 from ev2marl.baselines.optimal.rounding import Dive
 from ev2marl.config.policy import PolicyOptions
+from ev2marl.core.layout import Floats, Integers
+
+PRIORITIES = OVERLOAD, UNMET, COST = range(3)
+TAPER_KWH = 0.005
+# Each of these solves moves the tangents to the squared error nearer to its optimum.
+CENTRING_SOLVES = 2
+# Two amounts of overload or unmet energy that are this close count as equal.
+EQUAL_KWH = 1e-5
 
 
-@dataclass(frozen=True)
-class Found:
-    """A plan, its cost, and the least cost of any with as little overload and unmet energy."""
+class Found(NamedTuple):
+    """The outcome of a search."""
 
     plan: Plan
     cost: float
-    bound: float
-    proven: bool
-    failure: SolverFailure | None
+    bound: float  # the least cost of any run with no more overload and unmet energy
+    sparing: bool  # whether overload and unmet energy are proven least, within the gap
+    failure: SolverFailure | None  # what cut the search short
 
 
-def search(problem: Problem, options: PolicyOptions) -> Found:
-    """Raises `SolverFailure` if there is no plan at all."""
-    deadline = Deadline(options.time_limit_s)
-    inner = Formulation(problem, playable=True, taper_kwh=0.005, square_share=0.001)
-    scope, slack = np.ones(len(inner.evs), bool), 0.05 * kwh_worth(problem)
-    plan = plan_of(inner, Dive(inner, inner.cost + inner.penalties(), scope, slack, deadline).run())
-    desired_kwh = problem.evs["desired_kwh"]
-    outer = Formulation(
-        problem, playable=False, taper_kwh=0.005, square_share=0.001, goal_kwh=desired_kwh
-    )
-    overload, unmet = overload_kwh(problem, plan), unmet_kwh(problem, plan, desired_kwh)
-    for weights, most in ((outer.overload, overload), (outer.unmet, unmet)):
-        used = np.flatnonzero(weights)
-        outer.program.require(sums(np.array([-1.0]), most + 1e-6, (0 * used, used, weights[used])))
-    reached = cost(problem, plan)
-    try:
-        values = solver.Relaxation(outer.program, outer.cost, deadline).solve()
-    except SolverFailure as failure:
-        return Found(plan, reached, -np.inf, False, failure)
-    bound = -np.inf if values is None else float(outer.cost @ values)
-    faultless = overload + unmet_kwh(problem, plan, targets_kwh(problem.evs)) < 1e-5
-    within = reached - bound <= options.gap * max(abs(reached), 1)
-    return Found(plan, reached, bound, faultless and within, None)
+class Search:
+    """Rounds the linear optimum, and then takes the priorities in turn.
+
+    Where the plan is too far from a priority's bound, it branches: on every mode if there are few
+    enough, and else on those in which the plan departs from the linear optimum. A plan counts
+    for what the simulator's battery makes of it. Making a search raises `SolverFailure` if not
+    even the first plan is found.
+    """
+
+    def __init__(self, problem: Problem, options: PolicyOptions) -> None:
+        self._problem, self._options = problem, options
+        self._deadline = Deadline(options.time_limit_s)
+        self._error_kw: Floats | float = 0.0
+        if problem.setpoint_kw is not None:
+            for _ in range(CENTRING_SOLVES):
+                rough = self._formulate(playable=True)
+                values = self._relax(rough.program, rough.cost + rough.penalties())
+                self._error_kw = problem.setpoint_kw - rough.net_kw(values)
+        self._inner = self._formulate(playable=True)
+        self._modes = Modes(self._inner)
+        self._weighted = self._inner.cost + self._inner.penalties()
+        dive = self._dive(self._deadline)
+        self._values = dive.run()
+        self._linear_optimum = dive.first_values
+        self._plan = plan_of(self._inner, self._values)
+        self._score = self._score_of(self._plan)
+        self._bounds = [0.0, 0.0, -np.inf]
+
+    def run(self) -> Found:
+        """Improve the plan and the bounds until they meet or a limit is reached."""
+        failure = None
+        try:
+            for priority in PRIORITIES:
+                self._close_gap(priority)
+        except SolverFailure as error:
+            failure = error
+        sparing = self._is_near(OVERLOAD) and self._is_near(UNMET)
+        return Found(self._plan, self._score[COST], self._bounds[COST], sparing, failure)
+
+    def _close_gap(self, priority: int) -> None:
+        if self._is_near(priority):
+            return
+        self._bound_linearly(priority)
+        if self._is_near(priority):
+            return
+        few = self._modes.binaries <= self._options.max_binaries
+        # With a taper, the formulation that gives bounds can suggest modes that are not playable.
+        if not few or np.isfinite(self._inner.rate).any():
+            self._branch_near_plan()
+            self._bound_linearly(priority)
+        if few and not self._is_near(priority):
+            self._branch_everywhere(priority)
+
+    def _bound_linearly(self, priority: int) -> None:
+        outer, objective = self._outer(priority)
+        self._bounds[priority] = float(objective @ self._relax(outer.program, objective))
+
+    def _relax(self, program: Program, objective: Floats) -> Floats:
+        values = solver.Relaxation(program, objective, self._deadline).solve()
+        if values is None:
+            raise SolverFailure("OR-Tools found no solution")
+        return values
+
+    def _branch_everywhere(self, priority: int) -> None:
+        outer, objective = self._outer(priority)
+        modes, start = Modes(outer), outer.with_shortfalls(self._values)
+        program, binaries = modes.with_choices()
+        start = np.r_[start, modes.choices(start)]
+        outcome = self._branch(program, binaries, objective, start, priority)
+        if outcome.values is not None:
+            self._consider(modes.chosen(outcome.values[binaries]))
+        self._bounds[priority] = max(self._bounds[priority], outcome.bound)
+        if outcome.timed_out:
+            raise OutOfTime
+
+    def _branch_near_plan(self) -> None:
+        modes, choices = self._modes, self._modes.choices(self._values)
+        program, binaries = modes.with_choices()
+        chosen = modes.chosen(choices)
+        miss_kwh = modes.misses_kwh(self._linear_optimum)[chosen, np.arange(len(chosen))]
+        kept = (miss_kwh <= IN_MODE_KWH)[np.nonzero(modes.open)[1]]
+        program.lower[binaries[kept]] = program.upper[binaries[kept]] = choices[kept]
+        start = np.r_[self._values, choices]
+        outcome = self._branch(program, binaries, self._weighted, start, COST)
+        if outcome.values is not None:
+            self._consider(modes.chosen(outcome.values[binaries]))
+        if outcome.timed_out:
+            raise OutOfTime
+
+    def _branch(
+        self, program: Program, binaries: Integers, objective: Floats, start: Floats, priority: int
+    ) -> solver.Outcome:
+        # Half of the gap is left for the approximations.
+        limits = self._tolerance(priority) / 2, self._options.max_nodes, self._deadline
+        objective = np.pad(objective, (0, len(binaries)))
+        return solver.branch_and_bound(program, binaries, objective, start, *limits)
+
+    def _consider(self, modes: Integers) -> None:
+        """Keep the best plan in `modes` if it is better."""
+        # Solving again stops the power that leaks through binaries that are only nearly whole.
+        # It has time of its own, so that a search that ran out still yields its best plan.
+        values = self._dive(Deadline(self._options.time_limit_s)).run(modes)
+        plan = plan_of(self._inner, values)
+        score = self._score_of(plan)
+        for new, old, equal in zip(score, self._score, (EQUAL_KWH, EQUAL_KWH, 0), strict=True):
+            if abs(new - old) > equal:
+                if new < old:
+                    self._values, self._plan, self._score = values, plan, score
+                return
+
+    def _dive(self, deadline: Deadline) -> Dive:
+        return Dive(self._inner, self._weighted, np.ones(len(self._inner.evs), bool), deadline)
+
+    def _outer(self, priority: int) -> tuple[Formulation, Floats]:
+        """A relaxation with earlier priorities no worse than the plan's, and this one's weights."""
+        problem = self._problem
+        # Runs are compared by `unmet_kwh`, which counts up to what is desired, not to the target.
+        outer = self._formulate(False, problem.evs["desired_kwh"] if priority == COST else None)
+        objectives = outer.overload, outer.unmet, outer.cost
+        reached_kwh = self._score[OVERLOAD], unmet_kwh(problem, self._plan, outer.goal_kwh)
+        for earlier in range(priority):
+            used = np.flatnonzero(objectives[earlier])
+            term = (np.zeros_like(used), used, objectives[earlier][used])
+            outer.program.require(sums(np.array([-np.inf]), reached_kwh[earlier] + EQUAL_KWH, term))
+        return outer, objectives[priority]
+
+    def _formulate(self, playable: bool, goal_kwh: Floats | None = None) -> Formulation:
+        return Formulation(
+            self._problem,
+            playable=playable,
+            taper_kwh=TAPER_KWH,
+            error_kw=self._error_kw,
+            goal_kwh=goal_kwh,
+        )
+
+    def _score_of(self, plan: Plan) -> tuple[float, float, float]:
+        problem = self._problem
+        unmet = unmet_kwh(problem, plan, targets_kwh(problem.evs))
+        return overload_kwh(problem, plan), unmet, cost(problem, plan)
+
+    def _tolerance(self, priority: int) -> float:
+        reached = abs(self._score[priority])
+        if priority != COST and self._bounds[priority] <= EQUAL_KWH:
+            return 2 * EQUAL_KWH
+        return self._options.gap * max(reached, 1) + 2 * EQUAL_KWH * (priority != COST)
+
+    def _is_near(self, priority: int) -> bool:
+        return self._score[priority] - self._bounds[priority] <= self._tolerance(priority)

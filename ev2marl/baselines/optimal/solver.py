@@ -98,11 +98,18 @@ def branch_and_bound(
     parameters = parameters_pb2.SolveParametersProto(
         node_limit=nodes, absolute_gap_tolerance=tolerance, relative_gap_tolerance=0
     )
+    # Without these, HiGHS spends seconds on the first node for plans that are no better.
+    parameters.highs.int_options.update(mip_pool_soft_limit=10, mip_pscost_minreliable=0)
+    parameters.highs.bool_options.update(
+        mip_allow_restart=False,
+        mip_heuristic_run_rins=False,
+        mip_heuristic_run_root_reduced_cost=False,
+    )
     hints = model_parameters_pb2.ModelSolveParametersProto()
     if start is not None:
         hint = hints.solution_hints.add().variable_values
         hint.ids.extend(range(len(start)))
-        hint.values.extend(start.tolist())
+        hint.values.extend(np.clip(start, program.lower, program.upper).tolist())
     result = _highs(model, parameters, hints, deadline)
     ending = result.termination
     if ending.reason not in _SEARCHED:
