@@ -12,6 +12,8 @@ from ev2marl.errors import InputError
 from ev2marl.scenario import Scenario
 from ev2marl.tasks.view import View
 
+AS_PLANNED_KW = 1e-3
+
 
 class Mpc(Optimiser):
     """Plans in every step for the EVs that are there, and plays that plan's first step."""
@@ -41,11 +43,13 @@ class Oracle(Optimiser):
     def reset(self, seed: int) -> None:
         super().reset(seed)
         self._offers_kw: Floats | None = None
+        self._power_kw = np.empty((0, 0))
         self._findings: Report = {}
 
     def foresee(self, scenario: Scenario) -> None:
         whole = foreseen(scenario)
         self._offers_kw = np.zeros((whole.site.steps, whole.site.ports))
+        self._power_kw = np.full(self._offers_kw.shape, np.nan)
         cost = bound = 0.0
         proven = True
         for part in whole.independent_parts():
@@ -58,7 +62,7 @@ class Oracle(Optimiser):
                 continue
             if found.failure:
                 self.note(found.failure)
-            self._offers_kw[cells] = found.plan.offer_kw
+            self._offers_kw[cells], self._power_kw[cells] = found.plan.offer_kw, found.plan.power_kw
             cost, bound, proven = cost + found.cost, bound + found.bound, proven and found.sparing
         sign = -1 if whole.setpoint_kw is None else 1
         bound = bound if np.isfinite(bound) else np.nan
@@ -74,6 +78,10 @@ class Oracle(Optimiser):
     def offers_kw(self, view: View) -> Floats:
         if self._offers_kw is None:
             raise InputError("The oracle has no plan. Call foresee(scenario) after reset(seed).")
+        stayed = view.plugged & (view.arrival < view.step)
+        if (np.abs(view.power_kw - self._power_kw[view.step - 1])[stayed] > AS_PLANNED_KW).any():
+            # Something, such as the safety layer, has changed its actions.
+            self._findings.pop("solver_status", None)
         return np.asarray(self._offers_kw[view.step])
 
     def report(self) -> Report:

@@ -205,7 +205,7 @@ class Formulation:
         highest_kw = setpoint_kw + totals(step, self.discharge.most_kw, steps)
         centre_kw = np.clip(expected_kw, lowest_kw, highest_kw)
         widest_kw = max(float((highest_kw - lowest_kw).max()), 2 * NEAREST_TANGENT_KW)
-        count = int(np.clip(TANGENTS / 2 / max((highest_kw > lowest_kw).sum(), 1), 20, 300))
+        count = int(np.clip(TANGENTS / 2 / max((highest_kw > lowest_kw).sum(), 1), 20, 80))
         touch_kw = np.r_[0, np.geomspace(NEAREST_TANGENT_KW, widest_kw, count)]
         edges_kw = np.r_[0, (touch_kw[1:] + touch_kw[:-1]) / 2, widest_kw]
         merged = problem.hours / problem.site.step_hours

@@ -111,6 +111,9 @@ class Dive:
             if worths[-1] <= before + self._slack:
                 return values
             self._release(self._held_cell == cell)
+            if mode == IDLE:
+                # The power that idling moves elsewhere will have to be rounded there.
+                worths[-1] += worths[-1] - before
         if np.isfinite(min(worths)):
             return self._hold(cell, modes[[np.argmin(worths)]])
         # Only the EV's later cells can stand in the way of idling.

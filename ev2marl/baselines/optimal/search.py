@@ -19,6 +19,8 @@ PRIORITIES = OVERLOAD, UNMET, COST = range(3)
 TAPER_KWH = 0.005
 # Each of these solves moves the tangents to the squared error nearer to its optimum.
 CENTRING_SOLVES = 2
+# A search near the plan proves nothing, and finds what it can early.
+NEAR_NODES = 20
 # Two amounts of overload or unmet energy that are this close count as equal.
 EQUAL_KWH = 1e-5
 
@@ -101,7 +103,8 @@ class Search:
         modes, start = Modes(outer), outer.with_shortfalls(self._values)
         program, binaries = modes.with_choices()
         start = np.r_[start, modes.choices(start)]
-        outcome = self._branch(program, binaries, objective, start, priority)
+        limits = self._limits(priority, self._options.max_nodes)
+        outcome = solver.branch_and_bound(program, binaries, objective, start, *limits)
         if outcome.values is not None:
             self._consider(modes.chosen(outcome.values[binaries]))
         self._bounds[priority] = max(self._bounds[priority], outcome.bound)
@@ -116,19 +119,16 @@ class Search:
         kept = (miss_kwh <= IN_MODE_KWH)[np.nonzero(modes.open)[1]]
         program.lower[binaries[kept]] = program.upper[binaries[kept]] = choices[kept]
         start = np.r_[self._values, choices]
-        outcome = self._branch(program, binaries, self._weighted, start, COST)
+        limits = self._limits(COST, min(self._options.max_nodes, NEAR_NODES))
+        outcome = solver.branch_and_bound(program, binaries, self._weighted, start, *limits)
         if outcome.values is not None:
             self._consider(modes.chosen(outcome.values[binaries]))
         if outcome.timed_out:
             raise OutOfTime
 
-    def _branch(
-        self, program: Program, binaries: Integers, objective: Floats, start: Floats, priority: int
-    ) -> solver.Outcome:
+    def _limits(self, priority: int, nodes: int) -> tuple[float, int, Deadline]:
         # Half of the gap is left for the approximations.
-        limits = self._tolerance(priority) / 2, self._options.max_nodes, self._deadline
-        objective = np.pad(objective, (0, len(binaries)))
-        return solver.branch_and_bound(program, binaries, objective, start, *limits)
+        return self._tolerance(priority) / 2, nodes, self._deadline
 
     def _consider(self, modes: Integers) -> None:
         """Keep the best plan in `modes` if it is better."""

@@ -88,7 +88,7 @@ def branch_and_bound(
     program: Program,
     binaries: Integers,
     objective: Floats,
-    start: Floats | None,
+    start: Floats,
     tolerance: float,
     nodes: int,
     deadline: Deadline,
@@ -106,10 +106,9 @@ def branch_and_bound(
         mip_heuristic_run_root_reduced_cost=False,
     )
     hints = model_parameters_pb2.ModelSolveParametersProto()
-    if start is not None:
-        hint = hints.solution_hints.add().variable_values
-        hint.ids.extend(range(len(start)))
-        hint.values.extend(np.clip(start, program.lower, program.upper).tolist())
+    hint = hints.solution_hints.add().variable_values
+    hint.ids.extend(range(len(start)))
+    hint.values.extend(np.clip(start, program.lower, program.upper).tolist())
     result = _highs(model, parameters, hints, deadline)
     ending = result.termination
     if ending.reason not in _SEARCHED:
