@@ -90,12 +90,12 @@ class Modes:
     @property
     def binaries(self) -> int:
         """How many binaries it takes to choose: in each cell, one for each mode but the first."""
-        return int(self.open.sum()) - self.open.shape[1]
+        return int(self.open.sum() - self.open.shape[1])
 
     def choices(self, values: Floats) -> Floats:
         """The binaries of `with_choices` for a solution whose cells are all in a mode."""
         nearest = np.maximum(self.misses_kwh(values), IN_MODE_KWH).argmin(axis=0)
-        return np.equal.outer(MODES, nearest)[self.open].astype(np.float64)
+        return np.asarray(np.equal.outer(MODES, nearest)[self.open], np.float64)
 
     def chosen(self, choices: Floats) -> Integers:
         """Each cell's mode, from the binaries of `with_choices`."""

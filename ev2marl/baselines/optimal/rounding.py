@@ -102,7 +102,7 @@ class Dive:
         return self._try_modes(cells, ranked[np.isfinite(misses_kwh[ranked, 0])], before)
 
     def _try_modes(self, cell: Integers, modes: Integers, before: float) -> Floats | None:
-        worths = []
+        worths: list[float] = []
         for mode in modes[:, np.newaxis]:
             if len(worths) >= 2 and min(worths) <= before + 20 * self._slack:
                 break

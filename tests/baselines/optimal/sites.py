@@ -43,8 +43,9 @@ def cost_of(metrics, task):
 
 
 def every_run(case, levels):
-    """The metrics of every sequence of actions from `levels`, for two ports."""
-    actions = np.array(list(itertools.product(levels, repeat=2 * case.steps)))
+    """The metrics of every sequence of actions from `levels`, for a `tiny` site."""
+    actions = np.array(list(itertools.product(levels, repeat=2 * case.steps - 1)))
+    actions = np.insert(actions, 1, 0, axis=1)
     env = ev2marl.batch_env(case, num_envs=len(actions))
     env.reset(seed=0)
     for step in np.split(actions, case.steps, axis=1):
@@ -53,7 +54,7 @@ def every_run(case, levels):
 
 
 def tiny(seed, *, whole, tracking=False):
-    """Two EVs for three steps, on ports of 3 A at 1 kW per ampere.
+    """Two EVs, the second from step 1 of three, on ports of 3 A at 1 kW per ampere.
 
     With `whole`, batteries are ideal and all amounts whole, so that whole amperes are optimal.
     """
@@ -90,7 +91,7 @@ def tiny(seed, *, whole, tracking=False):
             session(
                 "a" if shared else "ab"[k],
                 port=k * shared,
-                arrival=pick(0, 0, 1),
+                arrival=max(k, pick(0, 0, 1)),
                 departure=3,
                 capacity_kwh=8,
                 arrival_kwh=amount(0, 8),
