@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import yaml
 
@@ -74,7 +75,7 @@ def require_numbers(table: pd.DataFrame, names: Sequence[str], path: Path) -> No
     for name in names:
         if name not in table:
             raise _altered(path, f"it has no column {name}")
-        bad = finished[name][pd.to_numeric(finished[name], errors="coerce").isna()]
+        bad = finished[name][~np.isfinite(pd.to_numeric(finished[name], errors="coerce"))]
         if len(bad) or not pd.api.types.is_numeric_dtype(table[name]):
             found = f"row {bad.index[0] + 2} has {str(bad.iloc[0])!r}" if len(bad) else "text"
             raise _altered(path, f"{name} should hold numbers, but {found}")
@@ -99,6 +100,9 @@ def read_results(path: Path) -> pd.DataFrame:
     played = table.dropna(subset="reward")
     if played.empty or played[_ALWAYS].isna().any(axis=None):
         raise _altered(path, "a row is cut short, or none has results")
+    currencies = played.groupby("episode")["currency"].nunique()
+    if currencies.max() > 1:
+        raise _altered(path, f"the rows of episode {currencies.idxmax()} differ in currency")
     for name in table.columns.intersection(_FLAGS):
         if not table[name].dropna().isin([True, False]).all():
             raise _altered(path, f"{name} should hold True or False")

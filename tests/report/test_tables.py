@@ -106,6 +106,11 @@ def test_reward_by_term(stored, days):
         (lambda t: pd.concat([t, t]).to_csv(index=False), "episode 0 twice"),
         (lambda t: t.assign(safety="FALSCH").to_csv(index=False), "True or False"),
         (lambda t: t.assign(profit=[1, None, 2]).to_csv(index=False), "profit .* row 3"),
+        (lambda t: t.assign(profit=[1, 2, "inf"]).to_csv(index=False), "profit .* row 4"),
+        (
+            lambda t: pd.concat([t, t.assign(policy="b", currency="eur")]).to_csv(index=False),
+            "episode 0 differ in currency",
+        ),
         (lambda t: t.assign(seed="1.32276E+14").to_csv(index=False), "seed"),
         (lambda t: t.to_csv(index=False)[:-40], "cut short"),
     ],
