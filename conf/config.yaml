@@ -14,14 +14,14 @@ defaults:
 steps: 96  # steps per episode; changing step_minutes does not change this
 step_minutes: 15  # minutes per step
 start: null  # a date, or a date and time, at the site; null draws a day from `calendar` at each reset
-timezone: Europe/Amsterdam  # the site's clock, for start, arrivals, load and demand response
+timezone: Europe/Amsterdam  # the site's clock, for start, arrivals, load and events; null is the log's
 split: null  # train, validation, test or all; null is all in envs, test in compare and evaluate
 
 calendar:  # the days that are drawn when there is no `start`
-  first_day: "2022-01-01"  # earliest day on which an episode starts
-  last_day: "2024-12-31"  # latest day on which an episode starts
+  first_day: "2022-01-01"  # earliest day on which an episode starts; null follows the data
+  last_day: "2024-12-31"  # latest day on which an episode starts; null follows the data
   days: all  # all, weekdays or weekends
-  start_time: "05:00"  # local time of the first step
+  start_time: "05:00"  # local time of the first step; null is the log's quietest hour
 
 reveal: null  # true shows SoC, desired energy and departure; null is true in profit, false in tracking
 observe: broadcast  # local (own ports, clock, prices), broadcast (plus the transformer) or global
@@ -43,6 +43,74 @@ degradation:  # constants of battery ageing; they affect metrics only
   cycle_offset: 4.02e-4  # cyclic ageing at a steady SoC
   cycle_depth_factor: 2.04e-3  # cyclic ageing per unit of mean distance from the mean SoC
   lifetime_throughput_kwh: 11160.0  # kWh that each battery has moved so far
+
+# Your own data. docs/own-data.md explains them, and implied.yaml has the defaults that they change.
+sessions: null  # a charging log, whose real days are replayed
+fit: false  # true draws new days with the habits of `sessions`, for a site of any size
+prices: null  # a file of prices over time, or a time-of-use tariff; null is Dutch day-ahead prices
+load: null  # a file of the site's other load, in place of the drawn one
+pv: null  # a file of the site's PV generation, in place of the drawn one
+setpoint: null  # a file of the power that all EVs together should follow
+ev2gym: null  # an EV2Gym YAML config, which then describes the site and the days
+strict: false  # true refuses faulty rows, gaps, and logged stays or days that would be left out
+
+borrow:  # a year whose values stand in for every day's, by the nearest date on the same weekday
+  prices: null  # a year of the prices, yours or the Dutch ones; null takes each day's own
+  load: null  # a year of the `load` file
+  pv: null  # a year of the `pv` file
+  setpoint: null  # a year of the `setpoint` file
+
+read:  # what a file may leave open; `ev2marl inspect FILE` shows how it is understood
+  sessions:  # the charging log
+    columns:  # headers by meaning; null finds each by itself
+      station: null  # the charger's name or number
+      port: null  # the connector within a station
+      arrival: null  # the start, or its date
+      departure: null  # the end, or its date
+      energy_kwh: null  # the energy, in any unit
+      arrival_time: null  # the start's time of day, beside a date
+      departure_time: null  # the end's time of day, beside a date
+      duration: null  # the length of the stay, in place of an end
+      duration_h: null  # the same, as a number of hours
+      duration_min: null  # the same, in minutes
+      duration_s: null  # the same, in seconds
+      meter_start: null  # the meter at the start, in place of the energy
+      meter_stop: null  # the meter at the end
+    timezone: null  # the zone of times that state none; null is the publisher's, else the site's
+    day_first: null  # true reads 01/02/2024 as February; null decides from the whole column
+    unit: null  # such as Wh or kWh; it overrides the header
+    decimal: null  # "." or ",", where 1,234 could be either
+    sheet: null  # the sheet, in a workbook with several tables
+  prices:  # the price file
+    column: null  # the header of the values, or whole words of it; null finds the only one
+    sell_column: null  # the header of a separate selling price; null follows `market`
+    per_station: false  # true gives each station the column that is headed with its name
+    timezone: null  # the zone of times that state none; null is the publisher's, else the site's
+    day_first: null  # true reads 01/02/2024 as February; null decides from the whole column
+    unit: null  # such as EUR/MWh or ct/kWh; it overrides the header
+    decimal: null  # "." or ",", where 1,234 could be either
+    sheet: null  # the sheet, in a workbook with several tables
+  load:  # the load file
+    column: null  # the header of the values, or whole words of it; null finds the only one
+    timezone: null  # the zone of times that state none; null is the publisher's, else the site's
+    day_first: null  # true reads 01/02/2024 as February; null decides from the whole column
+    unit: null  # such as W, kW, or kWh per interval; it overrides the header
+    decimal: null  # "." or ",", where 1,234 could be either
+    sheet: null  # the sheet, in a workbook with several tables
+  pv:  # the PV file
+    column: null  # the header of the values, or whole words of it; null finds the only one
+    timezone: null  # the zone of times that state none; null is the publisher's, else the site's
+    day_first: null  # true reads 01/02/2024 as February; null decides from the whole column
+    unit: null  # such as W, kW, or kWh per interval; it overrides the header
+    decimal: null  # "." or ",", where 1,234 could be either
+    sheet: null  # the sheet, in a workbook with several tables
+  setpoint:  # the setpoint file
+    column: null  # the header of the values, or whole words of it; null finds the only one
+    timezone: null  # the zone of times that state none; null is the publisher's, else the site's
+    day_first: null  # true reads 01/02/2024 as February; null decides from the whole column
+    unit: null  # such as W, kW, or kWh per interval; it overrides the header
+    decimal: null  # "." or ",", where 1,234 could be either
+    sheet: null  # the sheet, in a workbook with several tables
 
 # For compare and evaluate.
 policies: null  # a list of names; null runs every built-in policy that fits the task

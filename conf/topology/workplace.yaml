@@ -1,15 +1,16 @@
 # One-port 22 kW AC stations with V2G. The other topologies start from this one.
-stations: 20  # a count, or a list of unlike stations (see mixed.yaml)
+stations: 20  # a count, or a list of unlike stations (see mixed.yaml); null is those of the log
+file: null  # a table with one station per row, or EV2Gym's topology JSON, in place of `stations`
 ports: 1  # ports per station; each holds one EV
 transformers: null  # a count, or a list of {name, max_kw, min_kw}; null follows the next key
-stations_per_transformer: 20  # at most this many stations each, when `transformers` is null
-transformer_kw_per_port: 4.0  # kW of a transformer's limit for each port that it feeds
+stations_per_transformer: 20  # at most this many stations each, when `transformers` is null; null is all
+transformer_kw_per_port: 4.0  # kW of a transformer's limit for each port; null follows the log
 transformer_max_kw: null  # kW per transformer, whatever it feeds; wins over the key above
 transformer_export_share: 1.0  # the limit on feeding back, as a share of the limit on drawing
 kind: ac  # ac or dc
 voltage_v: 400.0  # volts; line to line with three phases (400 in Europe), 230 with one
 phases: 3  # AC phases of each station, 1 to 3
-port_max_charge_a: 32.0  # amperes per port (per phase on AC); an action of 1 asks for this
+port_max_charge_a: 32.0  # amperes per port (per phase on AC); an action of 1 asks for this; null follows the log
 port_min_charge_a: 6.0  # amperes per port; a smaller current becomes zero
 port_max_discharge_a: 32.0  # amperes per port; an action of -1 asks for this; 0 turns V2G off
 port_min_discharge_a: 6.0  # amperes per port; a smaller current becomes zero

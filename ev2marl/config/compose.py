@@ -3,7 +3,7 @@
 import copy
 import difflib
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -13,13 +13,13 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
+from ev2marl.config.implied import DEFAULT_CASE, FILE_KEYS, case_name, implied, leaves
 from ev2marl.config.overrides import parse, quoted, written
 from ev2marl.config.schema import TASK_KEYS, Settings
 from ev2marl.errors import InputError, suggest
 from ev2marl.files import bundled
 
 Config = DictConfig | Mapping[str, Any]
-DEFAULT_CASE = "workplace"
 
 
 def options(group: str) -> dict[str, str]:
@@ -48,11 +48,13 @@ def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) ->
     """
     overrides = quoted(overrides)
     if isinstance(case, str):
-        return copy.deepcopy(_composed("config", (f"case={_option('case', case)}", *overrides)))
+        config = copy.deepcopy(_composed("config", (f"case={_option('case', case)}", *overrides)))
+        return _with_implied(config, _keys(overrides))
     given = plain(case)
     given.pop("hydra", None)
     name = given.get("case", DEFAULT_CASE)
     config = compose(name if name in cases() else DEFAULT_CASE)
+    chosen = _chosen_keys(given, config)
     if isinstance(given.get("task"), str):
         overrides.insert(0, f"task={given.pop('task')}")
     try:
@@ -63,12 +65,46 @@ def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) ->
             _apply(config, override)
     except OmegaConfBaseException as error:
         raise InputError(f"config: {str(error).splitlines()[0]}") from None
+    return _with_implied(config, chosen + _keys(overrides))
+
+
+def _keys(overrides: Sequence[str]) -> list[str]:
+    return [parse(override).key_or_group for override in overrides]
+
+
+def _chosen_keys(given: Mapping[str, Any], case: DictConfig) -> list[str]:
+    """The keys of a given config that what its files imply may not change."""
+    keys = dict(leaves(given))
+    if "task.name" in keys:
+        keys["task"] = keys["task.name"]
+    has_files = any(given.get(key) for key in FILE_KEYS)
+    is_whole = set(case) <= set(given)
+    if not is_whole or (has_files and case_name(given) in (None, given["case"])):
+        return list(keys)
+    # It was composed before it got its files, so it holds its case's values without choosing them.
+    usual = dict(leaves(plain(case))) | {"task": case.task.name}
+    return [key for key, value in keys.items() if usual.get(key, ...) != value]
+
+
+def _with_implied(config: DictConfig, chosen: Sequence[str]) -> DictConfig:
+    """The config with what its files imply, under the `chosen` keys."""
+    try:
+        files = {key: config.get(key) for key in ("case", "fit", *FILE_KEYS)}
+    except OmegaConfBaseException as error:
+        raise InputError(f"config: {error.full_key}: {str(error).splitlines()[0]}") from None
+    for key, value in implied(files, chosen).items():
+        if key != "task":
+            OmegaConf.update(config, key, value, merge=False)
+        elif value != config.task.name:
+            own = {name: v for name, v in config.task.items() if f"task.{name}" in chosen}
+            config.task = {**_composed("config", (f"task={value}",)).task, **own}
     return config
 
 
 def compose_file(name: str, overrides: Sequence[str]) -> DictConfig:
     """`conf/NAME.yaml`, which extends `config.yaml` for one command, with overrides applied."""
-    return copy.deepcopy(_composed(name, tuple(quoted(overrides))))
+    overrides = quoted(overrides)
+    return _with_implied(copy.deepcopy(_composed(name, tuple(overrides))), _keys(overrides))
 
 
 def plain(config: Config) -> dict[str, Any]:
@@ -89,17 +125,9 @@ def departures_from_case(config: Any) -> list[str]:
     if given["task"]["name"] != start["task"]["name"]:
         overrides.append(f"task={given['task']['name']}")
         start["task"] = plain(compose(overrides=overrides))["task"]
-    before = dict(_leaves(start))
-    changed = ((key, value) for key, value in _leaves(given) if before.get(key, ...) != value)
+    before = dict(leaves(start))
+    changed = ((key, value) for key, value in leaves(given) if before.get(key, ...) != value)
     return overrides + [f"++{key}={written(value)}" for key, value in changed]
-
-
-def _leaves(node: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in node.items():
-        if isinstance(value, dict) and value:
-            yield from _leaves(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def settings_of(config: DictConfig) -> Settings:
@@ -165,8 +193,8 @@ def _composed(name: str, overrides: tuple[str, ...]) -> DictConfig:
 
 
 def _explained(error: Exception, overrides: Sequence[str], config: DictConfig) -> InputError:
-    leaves = _leaves(cast(dict[str, Any], OmegaConf.to_container(config)))
-    known = list(dict.fromkeys([*map(str, config), *(key for key, _ in leaves)]))
+    found = leaves(cast(dict[str, Any], OmegaConf.to_container(config)))
+    known = list(dict.fromkeys([*map(str, config), *(key for key, _ in found)]))
     for override in map(parse, overrides):
         key = override.key_or_group
         if key not in known and f"'{key}'" in str(error):

@@ -12,8 +12,11 @@ from hydra.errors import HydraException
 from ev2marl.errors import InputError
 
 # Keys whose value is a path or a name, whatever it looks like.
-_TEXT_KEY = re.compile(r"out|replay|start|timezone|.*\.(file|start_time)")
-_FILE_GROUPS = ("fleet",)
+_TEXT_KEY = re.compile(
+    r"out|replay|start|timezone|sessions|prices|load|pv|setpoint|ev2gym|.*\.(file|start_time)"
+    r"|read\.\w+\.(timezone|unit|decimal|sheet|column|sell_column|columns\.\w+)"
+)
+_FILE_GROUPS = ("fleet", "topology")
 _FILE_SUFFIX = re.compile(r"\.[A-Za-z]{2,7}['\"]?$")
 
 
@@ -46,6 +49,14 @@ def written(value: object) -> str:
     return _quote(value) if isinstance(value, str) else json.dumps(value)
 
 
+def headers_by_meaning(text: str) -> dict[str, str]:
+    """`{station: Box, energy_kwh: Énergie (kWh)}` as a dict."""
+    _, *parts = re.split(r"(?:^|,)\s*([a-z_]+)\s*:", text.removeprefix("{").removesuffix("}"))
+    if not parts:
+        raise InputError(f"Cannot read columns={text}. Write columns={{station: HEADER}}.")
+    return {m: h.strip().strip("'\"") for m, h in zip(parts[::2], parts[1::2], strict=True)}
+
+
 def _quoted(override: str, sweep: bool) -> str:
     key, equals, value = override.partition("=")
     if key in _FILE_GROUPS and _FILE_SUFFIX.search(value):
@@ -57,8 +68,10 @@ def _quoted(override: str, sweep: bool) -> str:
     if key.lstrip("+") == "policies" and not _parses(value):
         names = value.removeprefix("[").removesuffix("]").split(",")
         value = "[" + ",".join(_quote(name.strip()) for name in names) + "]"
+    elif key.lstrip("+") == "read.sessions.columns" and not _parses(value):
+        value = written(headers_by_meaning(value))
     elif _TEXT_KEY.fullmatch(key.lstrip("+")):
-        several = sweep and not Path(value).exists()
+        several = sweep and value != "," and not Path(value).exists()
         value = ",".join(map(_quote, value.split(",") if several else [value]))
     return f"{key}={value}"
 

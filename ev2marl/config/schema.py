@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from ev2marl.config.implied import leaves
+from ev2marl.config.own_data import Borrow, Read
 from ev2marl.config.policy import PolicyOptions
 from ev2marl.config.topology import Topology
 from ev2marl.scenario import Degradation, Task
@@ -33,18 +35,19 @@ _AsText = BeforeValidator(str)
 class Calendar(Validated):
     """The days from which episodes are drawn."""
 
-    first_day: date
-    last_day: date
+    first_day: date | None
+    last_day: date | None
     days: Literal["all", "weekdays", "weekends"]
-    start_time: Annotated[time, _AsText]
+    start_time: Annotated[time, _AsText] | None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require(
-            self.first_day <= self.last_day,
+            (self.first_day or date.min) <= (self.last_day or date.max),
             f"first_day ({self.first_day}) is after last_day ({self.last_day}).",
         )
-        require(self.start_time.tzinfo is None, "start_time takes no offset; set timezone.")
+        has_offset = self.start_time is not None and self.start_time.tzinfo is not None
+        require(not has_offset, "start_time takes no offset; set timezone.")
         return self
 
 
@@ -80,6 +83,7 @@ class Fleet(Validated):
     discharge_efficiency: Efficiency
     transition_soc: Share
     min_soc: Share
+    min_kwh: NonNegative | None
     desired_soc: Share
     all_discharge: bool
     file: Name | None
@@ -147,7 +151,7 @@ class Settings(Validated):
     steps: Count
     step_minutes: StepMinutes
     start: Annotated[str, _AsText] | None
-    timezone: ZoneName
+    timezone: ZoneName | None
     split: Split | None
     calendar: Calendar
     topology: Topology
@@ -162,6 +166,16 @@ class Settings(Validated):
     observation: Function | None
     reward: Function | None
     metrics: dict[Name, Function]
+    sessions: Name | None
+    fit: bool
+    prices: Name | None
+    load: Name | None
+    pv: Name | None
+    setpoint: Name | None
+    ev2gym: Name | None
+    strict: bool
+    borrow: Borrow
+    read: Read
     policy: PolicyOptions
     policies: Annotated[tuple[Function, ...], Field(min_length=1)] | None
     episodes: Count | None
@@ -174,6 +188,27 @@ class Settings(Validated):
     figures: tuple[Literal["pdf", "png"], ...]
     workers: Annotated[Count, Field(le=1024)] | None
     ray_address: Name | None = None
+
+    @model_validator(mode="after")
+    def _check_own_data(self) -> Self:
+        topology = self.topology
+        from_log = {
+            "fit=true": self.fit,
+            "timezone=null": self.timezone is None,
+            "calendar.start_time=null": self.calendar.start_time is None,
+            "topology.stations=null": topology.stations is None and topology.file is None,
+            "topology.port_max_charge_a=null": topology.port_max_charge_a is None,
+            "topology.transformer_kw_per_port=null": topology.transformer_kw_per_port is None,
+        }
+        for text, is_set in from_log.items():
+            require(bool(self.sessions) or not is_set, f"{text} needs a log. Add sessions=FILE.")
+        for key, options in self.read:
+            given = [f"read.{key}.{name}" for name, value in leaves(options.model_dump()) if value]
+            if key in ("load", "pv", "setpoint") and getattr(self.borrow, key):
+                given.append(f"borrow.{key}")
+            if given and getattr(self, key) is None:
+                raise ValueError(f"{given[0]} has no file to apply to. Add {key}=FILE.")
+        return self
 
 
 TASK_KEYS = ("reveal", "observe", "credit", "flat_observation")

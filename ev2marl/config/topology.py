@@ -47,17 +47,18 @@ _Transformers = Annotated[tuple[ListedTransformer, ...], Field(min_length=1), Ta
 class Topology(Validated):
     """The site's hardware."""
 
-    stations: Annotated[_AsCount | _Stations, Discriminator(_form)]
+    stations: Annotated[_AsCount | _Stations, Discriminator(_form)] | None
+    file: Name | None
     ports: Count
     transformers: Annotated[_AsCount | _Transformers, Discriminator(_form)] | None
-    stations_per_transformer: Count
-    transformer_kw_per_port: Positive
+    stations_per_transformer: Count | None
+    transformer_kw_per_port: Positive | None
     transformer_max_kw: Positive | None
     transformer_export_share: NonNegative
     kind: Literal["ac", "dc"]
     voltage_v: Positive
     phases: Phases
-    port_max_charge_a: NonNegative
+    port_max_charge_a: NonNegative | None
     port_min_charge_a: NonNegative
     port_max_discharge_a: NonNegative
     port_min_discharge_a: NonNegative

@@ -1,16 +1,18 @@
 """What an env's arguments mean: a case, config, scenario or file, plus overrides and functions."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ev2marl.config import Config, Settings, cases, compose, settings_of
+from ev2marl.config.implied import FILE_KEYS
 from ev2marl.config.overrides import parse, quoted
 from ev2marl.config.schema import TASK_KEYS, Split
 from ev2marl.core.metrics import METRIC_NAMES
-from ev2marl.errors import InputError, suggest
+from ev2marl.errors import DataWarning, InputError, suggest
 from ev2marl.files import PathLike
 from ev2marl.generate import Generator, Replay, Source
 from ev2marl.scenario import Scenario
@@ -22,6 +24,7 @@ Case = str | PathLike | Config | Scenario
 DAY_KEYS = {
     *("case", "steps", "step_minutes", "start", "timezone", "split", "calendar"),
     *("topology", "fleet", "behaviour", "market", "grid"),
+    *(*FILE_KEYS, "fit", "borrow", "read"),
 }
 RESULT_COLUMNS = (
     "policy",
@@ -53,11 +56,15 @@ def set_up(
     overrides: Sequence[str] | None = None,
     *,
     default_split: Split = "all",
+    warn: bool = True,
     observation: ObservationFunction | None = None,
     reward: RewardFunction | None = None,
     metrics: Mapping[str, MetricFunction] | None = None,
 ) -> Setup:
-    """Interpret an env's arguments. Functions given in code win over those in the config."""
+    """Interpret an env's arguments. Functions given in code win over those in the config.
+
+    What was assumed about the user's files is one `DataWarning`, unless `warn` is off.
+    """
     overrides = quoted(overrides or ())
     source: Source
     if isinstance(case, Scenario) or names_a_path(case):
@@ -69,6 +76,9 @@ def set_up(
         if settings.replay is not None:
             raise InputError("An env takes a scenario file as its first argument, not as replay=.")
         source = Generator(settings, default_split)
+        settings = source.settings
+        if warn and source.notes:
+            warnings.warn("\n".join(source.notes), DataWarning, stacklevel=3)
 
     observation = _function(observation or settings.observation, "observation")
     reward = _function(reward or settings.reward, "reward")

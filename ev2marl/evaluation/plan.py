@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,13 @@ from ev2marl.baselines.safe import Safe
 from ev2marl.config import Settings
 from ev2marl.config.compose import departures_from_case
 from ev2marl.config.overrides import quoted
+from ev2marl.core.layout import Records
 from ev2marl.envs.setup import Case, Setup, names_a_path, read_settings, set_up
 from ev2marl.envs.simulation import is_whole
 from ev2marl.errors import InputError
+from ev2marl.generate import Generator
+from ev2marl.generate.notes import counted
+from ev2marl.generate.stays import cut
 from ev2marl.scenario import Scenario
 from ev2marl.scenario.file import SUFFIX
 
@@ -71,7 +76,10 @@ def make_plan(
             overrides.append(f"{key}={value}")
     files, overrides = _replay_files(case, overrides)
     sources: Sequence[Case] = files if files else [case]
-    setups = [set_up(source, overrides, default_split="test", **functions) for source in sources]
+    setups = [
+        set_up(source, overrides, default_split="test", warn=False, **functions)
+        for source in sources
+    ]
     settings = setups[0].settings
     replayed = bool(files) or isinstance(case, Scenario)
     count = settings.episodes or (len(setups) if replayed else DEFAULT_EPISODES)
@@ -80,13 +88,20 @@ def make_plan(
             f"episodes={count} is more than the {len(files)} scenario files. "
             "Leave it out to run each file once."
         )
+    seeds, said = [episode_seed(settings.seed or 0, episode) for episode in range(count)], []
+    if isinstance(generator := setups[0].source, Generator):
+        said = list(generator.notes)
+        if generator.logged is not None:
+            seeds, note = _logged_days(generator, generator.logged, seeds)
+            count = len(seeds)
+            said.append(note)
     for episode in settings.report_episodes:
         if episode >= count:
             raise InputError(f"report_episodes has {episode}, but episodes run to {count - 1}.")
     days = [
         Day(
             episode,
-            episode_seed(settings.seed or 0, episode),
+            seeds[episode],
             setups[episode % len(setups)],
             files[episode % len(files)].name if files else None,
             episode in settings.report_episodes,
@@ -98,7 +113,30 @@ def make_plan(
     by_name = all(isinstance(spec, str | os.PathLike | None) for spec in listed)
     if by_name and policies is not None:
         settings = settings.replace(policies=tuple(map(str, listed)))
-    return Plan(settings, days, chosen, notes, not by_name or any(functions.values()))
+    return Plan(settings, days, chosen, said + notes, not by_name or any(functions.values()))
+
+
+def _logged_days(generator: Generator, stays: Records, seeds: list[int]) -> tuple[list[int], str]:
+    """Seeds for days of a replayed log that share no time, in order, and a note on which."""
+    site, start_s = generator.site, generator.days.start_s
+    span_s = site.steps * site.step_s
+    apart = [0]
+    for day in range(1, len(start_s)):
+        # The day on which the clocks go forward is an hour short.
+        if start_s[day] >= start_s[apart[-1]] + span_s - 3600:
+            apart.append(day)
+    # One day from each of equal stretches of the log, so that a sample spans its seasons.
+    stretches = np.array_split(apart, min(len(seeds), len(apart)))
+    days = [int(part[seed % len(part)]) for part, seed in zip(stretches, seeds, strict=False)]
+    played_kwh = cut(site, stays, start_s[days])[0]["energy_kwh"].sum()
+    first, last = (datetime.fromtimestamp(start_s[days[k]], site.zone).date() for k in (0, -1))
+    note = (
+        f"Replaying {len(days):,} of {counted(len(apart), 'episode')} with logged stays, from "
+        f"{first} to {last}, each once: {played_kwh:,.1f} of {stays['energy_kwh'].sum():,.1f} kWh."
+    )
+    note += f" episodes={len(apart)} plays them all." * (len(days) < len(apart))
+    count = len(start_s)
+    return [seed - seed % count + day for seed, day in zip(seeds, days, strict=False)], note
 
 
 def _replay_files(case: Case, overrides: list[str]) -> tuple[list[Path], list[str]]:

@@ -8,6 +8,7 @@ from ev2marl.config.schema import EvModel, Fleet
 from ev2marl.core.layout import SESSION, Floats, Records
 from ev2marl.core.site import Site
 from ev2marl.errors import InputError
+from ev2marl.generate.notes import Notes
 
 
 class FleetTable(NamedTuple):
@@ -17,12 +18,17 @@ class FleetTable(NamedTuple):
     cumulative_share: Floats  # [is_dc, model]
 
 
-def ev_models(fleet: Fleet) -> tuple[EvModel, ...]:
+def ev_models(fleet: Fleet, notes: Notes) -> tuple[EvModel, ...]:
     """The fleet's models, from its file if it has one."""
     if fleet.file is None:
         return fleet.models
     from ev2marl.readers import read_records
+    from ev2marl.readers.ev2gym_parts import has_key, read_ev_specs
 
+    if has_key(fleet.file, "battery_capacity"):
+        entries, said = read_ev_specs(fleet.file)
+        notes.add(*said)
+        return tuple(EvModel.from_dict(e, f"{fleet.file}, {e['name']!r}") for e in entries)
     types = dict.fromkeys(EvModel.model_fields, float) | {"name": str, "phases": int}
     return tuple(
         EvModel.from_dict(fields, f"{fleet.file}, row {row}")
@@ -38,6 +44,8 @@ def fleet_table(fleet: Fleet, models: tuple[EvModel, ...], site: Site) -> FleetT
         if fleet.all_discharge:
             keys["max_discharge_kw"] = model.max_ac_kw
             keys["min_discharge_kw"] = min(model.min_discharge_kw, model.max_ac_kw)
+        if fleet.min_kwh is not None and model.min_soc is None:
+            keys["min_soc"] = min(fleet.min_kwh / model.capacity_kwh, 0.5)
         if keys["desired_soc"] < keys["min_soc"]:
             raise InputError(
                 f"fleet: desired_soc ({keys['desired_soc']}) is below min_soc "

@@ -1,61 +1,81 @@
-"""The generator: a new day for every seed."""
+"""The generator: a day for every seed."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import date, time
 
 import numpy as np
 
+from ev2marl.config import compose
 from ev2marl.config.schema import Settings, Split
 from ev2marl.core.episodes import derive, unpack
-from ev2marl.core.layout import GRID, PRICE, Episodes, Integers, Records
-from ev2marl.core.site import Site
-from ev2marl.generate import data, grid
-from ev2marl.generate.days import Days
+from ev2marl.core.layout import GRID, Episodes, Floats, Integers, Records
+from ev2marl.core.site import Site, port_kw
+from ev2marl.generate import fitted, grid, log_site, stays
+from ev2marl.generate.days import Days, parse_start, starts_s
 from ev2marl.generate.fleet import ev_models, fleet_table
+from ev2marl.generate.log import Log
+from ev2marl.generate.market import Prices
+from ev2marl.generate.notes import Notes
+from ev2marl.generate.series import Series, own_power
 from ev2marl.generate.sessions import draw_sessions, habits_of
 from ev2marl.generate.setpoint import draw_setpoint
 from ev2marl.generate.streams import Seeds
-from ev2marl.generate.topology import lay_out
-from ev2marl.scenario import Scenario
+from ev2marl.generate.topology import lay_out, with_file
+from ev2marl.scenario import Scenario, Station, Transformer
 from ev2marl.scenario.limits import check_size
 from ev2marl.scenario.time import zone_named
 
 
 class Generator:
-    """Draws episodes straight into the core's arrays; a `Scenario` is built only on request."""
+    """Draws episodes straight into the core's arrays; a `Scenario` is built only on request.
+
+    `notes` says what was assumed about the user's files. `logged` has the stays of a replayed log.
+    """
 
     def __init__(self, settings: Settings, default_split: Split = "all") -> None:
-        self.settings = settings
         self.task = settings.task
         self.degradation = settings.degradation
-        stations, transformers, price_factors = lay_out(settings.topology)
-        tariffs = {factor: k for k, factor in enumerate(dict.fromkeys([1.0, *price_factors]))}
-        self.site = site = Site(
-            stations,
-            transformers,
-            tariffs=[tariffs[factor] for factor in price_factors],
-            steps=settings.steps,
-            step_minutes=settings.step_minutes,
-            zone=zone_named(settings.timezone),
-            currency=data.CURRENCY,
-            has_setpoint=settings.task.name == "tracking",
-        )
-        check_size(site.ports, site.steps, site.step_minutes)
-        self._price_factors = np.array(list(tariffs))[:, np.newaxis]
-        self._prices = data.dutch_prices()
-        self._days = Days(settings, site, default_split, {"the Dutch prices": self._prices})
-        models = ev_models(settings.fleet)
+        self.logged: Records | None = None
+        self._fitted: fitted.LoggedHabits | None = None
+        notes = Notes(settings.strict)
+        with notes.from_readers():
+            if settings.ev2gym:
+                from ev2marl.readers.ev2gym import translate
+
+                notes.add(*translate(settings.ev2gym).notes)
+            log = Log(settings, notes) if settings.sessions else None
+            self.settings = settings = _with_clock(settings, log, notes) if log else settings
+            self._power = own_power(settings, notes)
+            self._build_site(log, notes)
+            models = ev_models(settings.fleet, notes)
         self._model_names = [model.name for model in models]
-        self._fleet = fleet_table(settings.fleet, models, site)
-        self._habits = habits_of(settings.behaviour, site)
+        self._fleet = fleet_table(settings.fleet, models, self.site)
+        self._habits = habits_of(settings.behaviour, self.site)
+        if log:
+            self._model_names += [f"{name} (enlarged)" for name in self._model_names]
+            notes.add(*_car_notes(settings, self._fleet.models))
+        needs = {"prices": self._prices.series} if self._prices.series else {}
+        self.days = Days(
+            settings, self.site, default_split, needs | self._power, self.logged, notes
+        )
+        limits_kw = self.site.arrays.transformers["max_kw"]
+        self._shares = (limits_kw / limits_kw.sum())[:, np.newaxis]
+        notes.add(*_power_notes(self._power, limits_kw))
+        self.notes = notes.sentences
 
     def draw(self, seeds: Seeds) -> Episodes:
         """One episode for each seed. An episode depends on its own seed alone."""
         site, settings = self.site, self.settings
-        start_s, clock_s = self._days.draw(seeds)
+        start_s, clock_s = self.days.draw(seeds)
         carried = self._draw_grid(seeds, start_s, clock_s)
-        sessions, first_session = draw_sessions(site, self._habits, self._fleet, seeds, clock_s)
+        sessions, first_session = self._draw_sessions(seeds, start_s, clock_s)
+        from_s = self.days.in_series("prices", start_s)
         episodes = Episodes(
             start_s=start_s,
             wall_clock_s=clock_s,
-            prices=self._prices_from(start_s),
+            prices=self._prices.per_step(from_s, clock_s, site.step_s),
             setpoint_kw=np.zeros(clock_s.shape),
             grid=carried,
             events=grid.draw_events(site, settings.grid.demand_response, seeds, clock_s, carried),
@@ -63,7 +83,9 @@ class Generator:
             first_session=first_session,
         )
         derive(episodes)
-        if site.has_setpoint:
+        if "setpoint" in self._power:
+            episodes.setpoint_kw[:] = self._own_kw("setpoint", start_s)[:, 0]
+        elif site.has_setpoint:
             draw_setpoint(site.arrays, episodes, seeds, settings.market.setpoint_factor)
         return episodes
 
@@ -79,22 +101,133 @@ class Generator:
             degradation=self.degradation,
         )
 
-    def _prices_from(self, start_s: Integers) -> Records:
-        site, market = self.site, self.settings.market
-        per_kwh = self._prices.per_step(start_s, site.step_s, site.series_length)
-        per_kwh = per_kwh * self._price_factors
-        prices = np.empty(per_kwh.shape, PRICE)
-        prices["charge"] = per_kwh + market.charge_fee_per_kwh
-        prices["discharge"] = per_kwh * market.discharge_price_factor
-        return prices
+    def _build_site(self, log: Log | None, notes: Notes) -> None:
+        settings = self.settings
+        topology = with_file(settings.topology, notes)
+        if log:
+            topology = log_site.with_stations(topology, log, notes)
+        # Where the log sizes the transformers, its stays must first be seated on the stations.
+        kw_per_port = topology.transformer_kw_per_port
+        stations, transformers, factors = lay_out(topology, kw_per_port or 1.0)
+        check_size(sum(s.ports for s in stations), settings.steps, settings.step_minutes)
+        self._prices = Prices(settings, [station.name for station in stations], factors, notes)
+        self.site = site = self._site_with(stations, transformers)
+        if log is None:
+            return
+        if settings.fit:
+            own = fitted.fitted_stays(log, site.step_s)
+            self._fitted = fitted.fit(log, own, site, notes)
+            peak_kw = log_site.peak_kw(own, log.port_kw) * site.ports / log.ports.sum()
+        else:
+            self.logged = log_site.seated_stays(log, site, self._first_start_s(log), notes)
+            peak_kw = log_site.peak_kw(self.logged, log_site.reach_kw(site))
+        if kw_per_port is None:
+            load_kw = np.nanmax(self._power["load"].signal.values) if settings.load else 0.0
+            limit_kw = math.ceil(max(peak_kw, *map(port_kw, stations)) + max(load_kw, 0.0))
+            sized = lay_out(topology, limit_kw / site.ports)[1]
+            if sized != lay_out(topology, 2 * limit_kw / site.ports)[1]:
+                notes.add(
+                    f"The grid connection is assumed to be {limit_kw:,} kW: enough for the log's "
+                    "busiest moment if every car charges evenly over its stay. "
+                    "topology.transformer_max_kw sets the real limit."
+                )
+            self.site = self._site_with(stations, sized)
+
+    def _site_with(self, stations: Sequence[Station], transformers: Sequence[Transformer]) -> Site:
+        settings = self.settings
+        return Site(
+            stations,
+            transformers,
+            tariffs=self._prices.tariffs,
+            steps=settings.steps,
+            step_minutes=settings.step_minutes,
+            zone=zone_named(str(settings.timezone)),
+            currency=self._prices.currency,
+            has_setpoint=settings.task.name == "tracking" or settings.setpoint is not None,
+        )
+
+    def _first_start_s(self, log: Log) -> int:
+        start, zone = self.settings.start, self.site.zone
+        start_time = self.settings.calendar.start_time or time()
+        if start is not None:
+            return int(parse_start(start, start_time, zone).timestamp())
+        day: date = log.stays["arrival_s"].min().astype("datetime64[s]").item().date()
+        return int(starts_s([day], start_time, zone)[0])
+
+    def _draw_sessions(
+        self, seeds: Seeds, start_s: Integers, clock_s: Integers
+    ) -> tuple[Records, Integers]:
+        if self.logged is not None:
+            visits, first = stays.cut(self.site, self.logged, start_s)
+        elif self._fitted is not None:
+            visits, first = fitted.draw_visits(self.site, self._fitted, seeds, clock_s)
+        else:
+            return draw_sessions(self.site, self._habits, self._fleet, seeds, clock_s)
+        return stays.with_cars(self.site, self._fleet, visits, first), first
+
+    def _own_kw(self, key: str, start_s: Integers) -> Floats:
+        from_s = self.days.in_series(key, start_s)
+        return self._power[key].signal.per_step(from_s, self.site.step_s, self.site.series_length)
 
     def _draw_grid(self, seeds: Seeds, start_s: Integers, clock_s: Integers) -> Records:
-        site, settings = self.site, self.settings.grid
+        site, settings, own = self.site, self.settings.grid, self._power
         carried = np.zeros((len(seeds), len(site.transformers), site.series_length), GRID)
-        if settings.load_peak_share:
+        if "load" in own:
+            carried["load_kw"] = self._own_kw("load", start_s) * self._shares
+        elif settings.load_peak_share:
             grid.draw_load(site, settings, seeds, clock_s, carried)
-        if settings.pv_kwp_per_port:
-            grid.draw_pv(site, settings, seeds, start_s + self._days.standard_offset_s, carried)
-        if settings.load_peak_share or settings.pv_kwp_per_port:
+        if "pv" in own:
+            carried["pv_kw"] = self._own_kw("pv", start_s) * self._shares
+        elif settings.pv_kwp_per_port:
+            grid.draw_pv(site, settings, seeds, start_s + self.days.standard_offset_s, carried)
+        if settings.load_peak_share or settings.pv_kwp_per_port or "load" in own or "pv" in own:
             grid.draw_forecasts(settings.forecast_noise, seeds, carried)
         return carried
+
+
+def _with_clock(settings: Settings, log: Log, notes: Notes) -> Settings:
+    """The settings with the zone and the start time that they leave to the log."""
+    calendar = settings.calendar
+    if calendar.start_time is None:
+        calendar = calendar.replace(start_time=log.quietest_hour())
+        if settings.start is None or ":" not in settings.start:
+            notes.add(
+                f"Days start at {calendar.start_time:%H:%M}, when the fewest cars are plugged in "
+                "(calendar.start_time)."
+            )
+    return settings.replace(timezone=log.timezone, calendar=calendar)
+
+
+def _car_notes(settings: Settings, models: Records) -> list[str]:
+    sizes_kwh = " to ".join(Counter(f"{f(models['capacity_kwh']):g}" for f in (np.min, np.max)))
+    notes = [
+        f"A log shows no batteries, so each car is one of the fleet ({sizes_kwh} kWh, enlarged if "
+        "none would do) that the logged energy fills exactly, with no taper. A stay that runs past "
+        "the start or end of an episode needs its share of the energy there."
+    ]
+    usual = compose()
+    idle = [
+        f"behaviour.{key}" for key, value in settings.behaviour if value != usual.behaviour[key]
+    ]
+    idle += [
+        f"fleet.{key}"
+        for key in ("desired_soc", "transition_soc")
+        if getattr(settings.fleet, key) != usual.fleet[key]
+    ]
+    return notes + [f"With a log, these have no effect: {', '.join(idle)}."] * bool(idle)
+
+
+def _power_notes(power: Mapping[str, Series], limits_kw: Floats) -> list[str]:
+    notes = []
+    for key in ("load", "pv"):
+        if key not in power:
+            continue
+        name, peak_kw = power[key].name, np.nanmax(power[key].signal.values)
+        if len(limits_kw) > 1:
+            notes.append(f"The transformers share {name} in proportion to their limits.")
+        if peak_kw > limits_kw.sum():
+            notes.append(
+                f"At its peak of {peak_kw:,.1f} kW, {name} alone exceeds the site's "
+                f"{limits_kw.sum():,.1f} kW. Check its unit, and topology.transformer_max_kw."
+            )
+    return notes

@@ -1,6 +1,7 @@
 """The readers of logs and series, and their options."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TypedDict, Unpack
 
 import pandas as pd
 
-from ev2marl.errors import suggest
+from ev2marl.errors import DataWarning, suggest
 from ev2marl.files import PathLike
 from ev2marl.readers.intervals import on_regular_grid
 from ev2marl.readers.report import Kind, Report, announce
@@ -25,6 +26,7 @@ from ev2marl.readers.session_columns import ENERGY_WORDS, STATION_WORDS, looks_l
 from ev2marl.readers.sessions import understand_sessions
 from ev2marl.readers.source import Source
 from ev2marl.readers.tables import Table, load_table, quoted, words
+from ev2marl.readers.tariff import Tariff, clock_columns, understand_tariff
 from ev2marl.readers.time_columns import END_WORDS, START_WORDS, TIME_WORDS, time_contents
 from ev2marl.readers.timeline import read_timeline
 from ev2marl.readers.units import is_price_unit, unit_in
@@ -120,6 +122,23 @@ def read_price_table(
     frame = frame.iloc[: int((frame.index < end).sum())]
     frame.attrs["reports"] = reports
     return frame
+
+
+def read_tariff(
+    path: PathLike, columns: Sequence[str | None], **options: Unpack[Options]
+) -> Tariff | None:
+    """The named price columns of a time-of-use tariff, or None if the file is no tariff."""
+    table = _load(path, "prices", options)
+    if not clock_columns(table):
+        return None
+    tariff = understand_tariff(table, columns)
+    warnings.warn(f"{path}: {' '.join(table.source.assumptions)}", DataWarning, stacklevel=2)
+    return tariff
+
+
+def read_headers(path: PathLike, **options: Unpack[Options]) -> list[str]:
+    """The headers of a table."""
+    return [column.name for column in _load(path, "prices", options).columns]
 
 
 def inspect_file(

@@ -23,8 +23,7 @@ def looks_like_json(text: str) -> bool:
 
 def read_json(text: str, source: Source) -> Grid:
     source.check_cells(text.count(",") + text.count("{") + text.count("["))
-    _check_nesting(text, source)
-    document = _parse(text, source)
+    document = parse_json(text, source)
     table = max(_tables(document), key=_size, default=[document])
     notes = list(_notes(document, table, ""))[:_MAX_NOTES]
     if isinstance(table, list) and table and all(isinstance(row, list) for row in table):
@@ -50,7 +49,10 @@ def _check_nesting(text: str, source: Source) -> None:
         raise source.error(f"the JSON is nested past the limit of {MAX_NESTING} levels.")
 
 
-def _parse(text: str, source: Source) -> Any:
+def parse_json(text: str, source: Source) -> Any:
+    """The document, with whole numbers as text. JSON Lines give a list."""
+    _check_nesting(text, source)
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(mapping := dict(pairs)) < len(pairs):
             keys = sorted(key for key, _ in pairs)

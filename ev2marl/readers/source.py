@@ -50,6 +50,8 @@ class Source:
 
     def setting(self, name: str, example: str = "") -> str:
         """An option as Python and the command line spell it."""
+        if name == "strict":
+            return f"{name}={example}"
         return f"{name}={example} (in a config: read.{self.config_group}.{name}={example})"
 
     def assume(self, sentence: str) -> None:

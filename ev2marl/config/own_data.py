@@ -1,0 +1,59 @@
+"""The keys that say how a user's files are read and used. `conf/config.yaml` explains each."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from ev2marl.validation import Name, Validated, Whole
+
+# A header or a sheet may be named 2024.
+Label = Annotated[Name, BeforeValidator(str)]
+Year = Annotated[Whole, Field(ge=1900, le=2200)]
+
+
+class Reading(Validated):
+    """What any file may leave open."""
+
+    timezone: Name | None
+    day_first: bool | None
+    unit: Name | None
+    decimal: Literal[".", ","] | None
+    sheet: Label | None
+
+
+class LogReading(Reading):
+    """How a charging log is read."""
+
+    columns: dict[str, Label | None]
+
+
+class SeriesReading(Reading):
+    """How a series is read."""
+
+    column: Label | None
+
+
+class PriceReading(SeriesReading):
+    """How prices are read."""
+
+    sell_column: Label | None
+    per_station: bool
+
+
+class Read(Validated):
+    """The reading options of each file."""
+
+    sessions: LogReading
+    prices: PriceReading
+    load: SeriesReading
+    pv: SeriesReading
+    setpoint: SeriesReading
+
+
+class Borrow(Validated):
+    """For each series, the year whose values stand in for those of every day."""
+
+    prices: Year | None
+    load: Year | None
+    pv: Year | None
+    setpoint: Year | None

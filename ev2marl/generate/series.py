@@ -1,0 +1,78 @@
+"""A user's load, PV and setpoint as signals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ev2marl.config.own_data import Reading
+from ev2marl.config.schema import Settings
+from ev2marl.errors import InputError
+from ev2marl.generate.notes import Notes, counted
+from ev2marl.generate.signals import Signal
+
+_NOUNS = {"load": "load", "pv": "PV", "setpoint": "setpoint"}
+
+
+class Series(NamedTuple):
+    """A dated signal that every episode reads."""
+
+    name: str  # For messages.
+    signal: Signal
+    borrowed_year: int | None
+    is_own: bool = True
+
+    def __str__(self) -> str:
+        first, end = (
+            np.datetime64(s, "s").astype("datetime64[m]")
+            for s in (self.signal.origin_s, self.signal.end_s)
+        )
+        gaps = ", with gaps" if np.isnan(self.signal.values).any() else ""
+        return f"{self.name} ({first} to {end} UTC{gaps})"
+
+
+def reading_options(settings: Settings, key: str, site_timezone: str | None) -> dict[str, Any]:
+    """The readers' options for the file under `key`."""
+    options = {name: getattr(getattr(settings.read, key), name) for name in Reading.model_fields}
+    return options | {"strict": settings.strict, "config_key": key, "site_timezone": site_timezone}
+
+
+def signal_of(table: pd.DataFrame, path: str) -> Signal:
+    """Columns on a regular UTC grid as a signal."""
+    index = pd.DatetimeIndex(table.index)
+    interval_s = pd.Timedelta(index.freq).total_seconds()  # type: ignore[arg-type]
+    if not interval_s.is_integer():
+        raise InputError(f"{path}: the times differ by fractions of a second. Round them.")
+    values = np.array(table.to_numpy(float).T, order="C")
+    return Signal(int(index[0].timestamp()), int(interval_s), values)
+
+
+def own_power(settings: Settings, notes: Notes) -> dict[str, Series]:
+    """The series in kW that the user gave, by key."""
+    found = {}
+    for key, noun in _NOUNS.items():
+        if (path := getattr(settings, key)) is None:
+            continue
+        from ev2marl.readers import on_regular_grid, read_power
+
+        options = reading_options(settings, key, settings.timezone)
+        power_kw = read_power(path, getattr(settings.read, key).column, **options)
+        signal = signal_of(on_regular_grid(power_kw).to_frame(), path)
+        if key == "pv":
+            signal = _as_generation(signal, path, notes)
+        found[key] = Series(f"the {noun} in {path}", signal, getattr(settings.borrow, key))
+    return found
+
+
+def _as_generation(signal: Signal, path: str, notes: Notes) -> Signal:
+    power_kw = signal.values
+    if np.nansum(power_kw) < 0:
+        notes.add(f"{path}: the PV is mostly negative, so negative values were read as generation.")
+        power_kw = 0.0 - power_kw
+    if (drawn := power_kw < 0).any():
+        drawn_kwh = -power_kw[drawn].sum() * signal.interval_s / 3600
+        notes.fault(
+            f"{path}: the PV draws {drawn_kwh:,.3g} kWh in {counted(drawn.sum(), 'interval')}, "
+            "which count as no generation."
+        )
+    return signal._replace(values=np.maximum(power_kw, 0.0))
