@@ -54,7 +54,7 @@ def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) ->
     given.pop("hydra", None)
     name = given.get("case", DEFAULT_CASE)
     config = compose(name if name in cases() else DEFAULT_CASE)
-    chosen = _chosen_keys(given, config)
+    usual = copy.deepcopy(config)
     if isinstance(given.get("task"), str):
         overrides.insert(0, f"task={given.pop('task')}")
     try:
@@ -65,21 +65,21 @@ def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) ->
             _apply(config, override)
     except OmegaConfBaseException as error:
         raise InputError(f"config: {str(error).splitlines()[0]}") from None
-    return _with_implied(config, chosen + _keys(overrides))
+    return _with_implied(config, _chosen_keys(given, usual, config) + _keys(overrides))
 
 
 def _keys(overrides: Sequence[str]) -> list[str]:
     return [parse(override).key_or_group for override in overrides]
 
 
-def _chosen_keys(given: Mapping[str, Any], case: DictConfig) -> list[str]:
+def _chosen_keys(given: Mapping[str, Any], case: DictConfig, final: DictConfig) -> list[str]:
     """The keys of a given config that what its files imply may not change."""
     keys = dict(leaves(given))
     if "task.name" in keys:
         keys["task"] = keys["task.name"]
     has_files = any(given.get(key) for key in FILE_KEYS)
     is_whole = set(case) <= set(given)
-    if not is_whole or (has_files and case_name(given) in (None, given["case"])):
+    if not is_whole or (has_files and case_name(final) in (None, given["case"])):
         return list(keys)
     # It was composed before it got its files, so it holds its case's values without choosing them.
     usual = dict(leaves(plain(case))) | {"task": case.task.name}

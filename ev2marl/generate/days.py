@@ -42,6 +42,7 @@ class Days:
     ) -> None:
         self._site, self._needs, self._in_order = site, needs, stays is not None
         self._span_s = site.steps * site.step_s
+        self.ignores_split = False
         if settings.start is None:
             self.start_s = self._from_calendar(settings, default_split, stays, notes)
         else:
@@ -103,7 +104,7 @@ class Days:
     ) -> Integers:
         days, start_s = self._candidates(settings, stays)
         kept = np.ones(len(days), bool)
-        for key, series in self._needs.items():
+        for series in self._needs.values():
             if stays is None and series.is_own and not series.borrowed_year:
                 within = (start_s >= series.signal.origin_s) & kept
                 within &= start_s + self._span_s <= series.signal.end_s
@@ -127,7 +128,7 @@ class Days:
         chosen = kept & np.array([split in ("all", split_of(day)) for day in days])
         if not chosen.any() and settings.split is None and own_days:
             notes.add(f"Your data have no day in the {split} split, so all their days are used.")
-            chosen = kept
+            chosen, split = kept, "all"
         if not chosen.any():
             raise InputError(
                 f"No day from {_period(days[kept])} fits split={split} and "
@@ -138,7 +139,8 @@ class Days:
             notes.add(
                 f"Episodes are drawn from {count} that the data cover, {_period(days[chosen])}."
             )
-        return start_s[chosen]
+        self.ignores_split = split == "all" and own_days
+        return np.asarray(start_s[chosen])
 
     def _candidates(self, settings: Settings, stays: Records | None) -> tuple[Records, Integers]:
         """The calendar's days, and their starts."""
@@ -151,7 +153,7 @@ class Days:
                 day_s = (day - date(1970, 1, 1)).days * DAY_S
                 if not series.signal.origin_s - DAY_S < day_s < series.signal.end_s + DAY_S:
                     raise InputError(
-                        f"calendar.{key}={day} is outside {series}. Choose a day within it."
+                        f"calendar.{key}={day} is outside {series}. Choose a day in it, or null."
                     )
         if stays is None:
             signal = next((s.signal for s in dated if s.is_own), None) or data.dutch_prices()

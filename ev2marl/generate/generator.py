@@ -60,6 +60,8 @@ class Generator:
         self.days = Days(
             settings, self.site, default_split, needs | self._power, self.logged, notes
         )
+        if self.days.ignores_split:
+            self.settings = settings.replace(split="all")
         limits_kw = self.site.arrays.transformers["max_kw"]
         self._shares = (limits_kw / limits_kw.sum())[:, np.newaxis]
         notes.add(*_power_notes(self._power, limits_kw))

@@ -18,11 +18,11 @@ from ev2marl.scenario.time import zone_named
 
 # Common ports: 32 A on one phase, 16 A and 32 A on three, and DC.
 RATINGS_KW = np.array([7.36, 6.4 * math.sqrt(3), 12.8 * math.sqrt(3), 50, 100, 150, 350, 600])
-MOST_AC_KW = RATINGS_KW[2]
 # A stay at over twice the power of this share of a station's stays is a fault of the log.
 _USUAL_SHARE = 0.98
 # Voltage varies, so a port gives a little more than its rating.
 _RATING_SLACK = 1.07
+MOST_AC_KW = RATINGS_KW[2] * _RATING_SLACK
 
 
 class Log:
@@ -72,7 +72,12 @@ class Log:
         power_kw, stations = pd.Series(mean_kw(self.stays)), self.stays["station"]
         usual_kw = power_kw.groupby(stations).quantile(_USUAL_SHARE, "higher").to_numpy()
         most_kw = power_kw.where(power_kw <= 2 * usual_kw[stations]).groupby(stations).max()
-        return RATINGS_KW[np.searchsorted(RATINGS_KW[:-1] * _RATING_SLACK, most_kw.to_numpy())]
+        return np.array([max(nominal_kw(kw), kw) for kw in most_kw])
+
+
+def nominal_kw(power_kw: float) -> float:
+    """The rating of the smallest common port that gives this power."""
+    return float(RATINGS_KW[np.searchsorted(RATINGS_KW[:-1] * _RATING_SLACK, power_kw)])
 
 
 def mean_kw(stays: Records) -> Floats:

@@ -9,7 +9,7 @@ from ev2marl.config.topology import ListedStation, Topology
 from ev2marl.core.layout import Floats, Records
 from ev2marl.core.site import Site
 from ev2marl.errors import suggest
-from ev2marl.generate.log import MOST_AC_KW, RATINGS_KW, Log, even_load, mean_kw
+from ev2marl.generate.log import MOST_AC_KW, RATINGS_KW, Log, even_load, mean_kw, nominal_kw
 from ev2marl.generate.notes import Notes, counted
 from ev2marl.generate.stays import on_steps, seat
 from ev2marl.generate.topology import one_by_one
@@ -37,7 +37,7 @@ def with_stations(topology: Topology, log: Log, notes: Notes) -> Topology:
         if entry.port_max_charge_a is None and topology.port_max_charge_a is None:
             rating_kw = own_kw.get(str(entry.name), mix_kw[k])
             entries[k] = _rated(entry, rating_kw)
-            rated[rating_kw] += 1
+            rated[nominal_kw(rating_kw)] += 1
     if rated:
         kinds = ", ".join(
             f"{count:,} of {round(kw, 1):g} kW {'DC' if kw > MOST_AC_KW else 'AC'}"
@@ -52,7 +52,7 @@ def with_stations(topology: Topology, log: Log, notes: Notes) -> Topology:
 
 def _rated(entry: ListedStation, rating_kw: float) -> ListedStation:
     kind = entry.kind or ("dc" if rating_kw > MOST_AC_KW else "ac")
-    phases = entry.phases or (3 if kind == "ac" and rating_kw > RATINGS_KW[0] else 1)
+    phases = entry.phases or (3 if kind == "ac" and nominal_kw(rating_kw) > RATINGS_KW[0] else 1)
     voltage_v = entry.voltage_v or (230.0 if kind == "ac" and phases == 1 else 400.0)
     current_a = rating_kw * 1000 / voltage_v / (math.sqrt(phases) if kind == "ac" else 1)
     return entry.replace(

@@ -40,7 +40,7 @@ def reading_options(settings: Settings, key: str, site_timezone: str | None) -> 
 def signal_of(table: pd.DataFrame, path: str) -> Signal:
     """Columns on a regular UTC grid as a signal."""
     index = pd.DatetimeIndex(table.index)
-    interval_s = pd.Timedelta(index.freq).total_seconds()  # type: ignore[arg-type]
+    interval_s = (index[:1].shift(1)[0] - index[0]).total_seconds()
     if not interval_s.is_integer():
         raise InputError(f"{path}: the times differ by fractions of a second. Round them.")
     values = np.array(table.to_numpy(float).T, order="C")
