@@ -1,7 +1,7 @@
 """New days with the habits of a log.
 
-A free port gets a car as often as the log's free ports did in that hour of a weekday or of a
-weekend day. The car's stay and energy are those of one logged stay that began in such an hour, so
+A free port gets a car as often as the log's free ports did at that time of a weekday or of a
+weekend day. The car's stay and energy are those of one logged stay that began at such a time, so
 they keep their spread and their correlation. AC and DC stations are fitted apart.
 """
 
@@ -19,20 +19,16 @@ from ev2marl.generate.notes import Notes
 from ev2marl.generate.sessions import FIRST_MONDAY_S, WEEK_S
 from ev2marl.generate.signals import DAY_S
 from ev2marl.generate.stays import VISIT, fill_visit, on_steps
-from ev2marl.jit import inner, kernel
-
-SLOTS = 48  # The hours of a weekday, then those of a weekend day.
-_SLOT_OF_HOUR = np.concatenate([np.arange(24)] * 5 + [np.arange(24, SLOTS)] * 2)
+from ev2marl.jit import kernel
 
 
 class LoggedHabits(NamedTuple):
-    """Arrays go by slot, first for AC and then for DC."""
+    """Slots are the steps of a weekday and then of a weekend day, first for AC and then for DC."""
 
     chance: Floats  # of an arrival at a free port in one step
     first_stay: Integers  # [slot + 1], into the next two
     stay_steps: Integers
     energy_kwh: Floats
-    slot_of_hour: Integers  # [hour of the week]
     port_slots: Integers  # [port] where its kind's slots begin
     port_step_kwh: Floats  # [port] the most that it gives in a step
     warm_up_steps: int
@@ -46,27 +42,28 @@ def fit(log: Log, stays: Records, site: Site, notes: Notes) -> LoggedHabits:
     arrival, departure = ((stays[key] - first_s) // step_s for key in ("arrival_s", "departure_s"))
     count = -(-(arrival.max() + 1) * step_s // DAY_S) * DAY_S // step_s + 1
     clock_s = wall_clock_s(first_s + step_s * np.arange(count), site.zone)
-    slot = _SLOT_OF_HOUR[(clock_s - FIRST_MONDAY_S) % WEEK_S // 3600]
+    slot, slots = np.empty(count, np.int64), 2 * -(-DAY_S // step_s)
+    _fill_slots(clock_s, 0, step_s, slot)
     # Over a week without any arrival is a break in the log, not a habit.
     moments = np.unique(np.append(arrival, [0, count]))
     logged = np.repeat(np.diff(moments) * step_s <= WEEK_S, np.diff(moments))
     logged[arrival], logged[-1] = True, logged[-1] and arrival.max() == count - 1
 
     is_dc = log.port_kw > MOST_AC_KW
-    stay_slots = slot[arrival] + SLOTS * is_dc[stays["station"]]
-    free_steps = np.zeros((2, SLOTS))
+    stay_slots = slot[arrival] + slots * is_dc[stays["station"]]
+    free_steps = np.zeros((2, slots))
     for kind in (0, 1):
-        own = stay_slots // SLOTS == kind
+        own = stay_slots // slots == kind
         # A port is still free in the step in which its car arrives.
         taken, freed = (
             np.bincount(np.minimum(edge[own], count), minlength=count + 1)[:count]
             for edge in (arrival + 1, departure)
         )
         free = log.ports[is_dc == kind].sum() - np.cumsum(taken - freed)
-        free_steps[kind] = np.bincount(slot, free * logged, SLOTS)
-    arrivals = np.bincount(stay_slots, minlength=2 * SLOTS)
+        free_steps[kind] = np.bincount(slot, free * logged, slots)
+    arrivals = np.bincount(stay_slots, minlength=2 * slots)
     for k, name in enumerate(("weekdays", "weekends")):
-        if not arrivals.reshape(2, 2, 24)[:, k].any():
+        if not arrivals.reshape(2, 2, -1)[:, k].any():
             notes.add(f"The log has no arrival on {name}, so the drawn {name} have none.")
 
     kinds = site.arrays.stations["is_dc"]
@@ -78,8 +75,7 @@ def fit(log: Log, stays: Records, site: Site, notes: Notes) -> LoggedHabits:
         first_stay=np.append(0, np.cumsum(arrivals)),
         stay_steps=stay_steps[order],
         energy_kwh=stays["energy_kwh"][order],
-        slot_of_hour=_SLOT_OF_HOUR,
-        port_slots=SLOTS * kinds[site.port_station].astype(np.int64),
+        port_slots=slots * kinds[site.port_station].astype(np.int64),
         port_step_kwh=reach_kw(site)[site.port_station] * site.step_hours,
         warm_up_steps=int(min(2 * np.quantile(stay_steps, 0.99), WEEK_S / step_s)),
     )
@@ -105,10 +101,13 @@ def draw_visits(
         room = first[-1]
 
 
-@inner
-def _hour_of_week(clock_s: Integers, t: int, step_s: int) -> int:
-    moment_s: int = clock_s[t] if t >= 0 else clock_s[0] + t * step_s
-    return (moment_s - FIRST_MONDAY_S) % WEEK_S // 3600
+@kernel
+def _fill_slots(clock_s: Integers, early: int, step_s: int, slots: Integers) -> None:
+    """The slot of each step, from `early` steps before the clock's first."""
+    for t in range(-early, len(slots) - early):
+        moment_s = clock_s[t] if t >= 0 else clock_s[0] + t * step_s
+        is_weekend = (moment_s - FIRST_MONDAY_S) % WEEK_S >= 5 * DAY_S
+        slots[early + t] = moment_s % DAY_S // step_s + is_weekend * -(-DAY_S // step_s)
 
 
 @kernel
@@ -125,8 +124,7 @@ def _draw(
     """Visits that do not fit in `visits` are only counted."""
     count, early = 0, habits.warm_up_steps
     for env in range(len(seeds)):
-        for t in range(-early, steps):
-            slots[early + t] = habits.slot_of_hour[_hour_of_week(clock_s[env], t, step_s)]
+        _fill_slots(clock_s[env], early, step_s, slots)
         for port in range(len(habits.port_slots)):
             stream, t = streams.open_stream(seeds[env], streams.ARRIVALS, port), -early
             while t < steps:

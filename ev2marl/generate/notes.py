@@ -39,4 +39,4 @@ class Notes:
 
 def counted(count: int, noun: str) -> str:
     """`1 stay` or `1,200 stays`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -105,7 +105,7 @@ def test_fitted_days_keep_the_habits_at_any_size(tmp_path):
     sessions = source.draw(np.arange(20, dtype=np.uint64)).sessions
     assert len(sessions) / 20 == pytest.approx(100, rel=0.1)
     assert set(sessions["departure"] - sessions["arrival"]) == {16}
-    assert set(sessions["arrival"]) <= {32, 33, 34, 35}
+    assert set(sessions["arrival"]) == {32}
     grid_kwh = (sessions["desired_kwh"] - sessions["arrival_kwh"]) / sessions["charge_efficiency"]
     assert set(grid_kwh.round(6)) == {10, 14}
     weekends = set_up("workplace", [*overrides, "calendar.days=weekends"]).source
