@@ -9,7 +9,7 @@ from experiments.writeup import machine, markdown
 
 KW_PER_PORT = {"loose": 8.0, "tight": 3.0}
 # Stations, and days: a large site already averages over many transformers.
-DAYS = {10: 12, 100: 3, 1000: 1}
+DAYS = {10: 20, 100: 5, 1000: 1}
 SHARED_AGENT_STEPS, CENTRAL_AGENT_STEPS, STEPS = 5_000_000, 500_000, 96
 POLICIES = ["afap", "selfish", "coordinated", "ippo", "mappo", "central_ppo", "mpc", "oracle"]
 Results = dict[tuple[str, int], dict[str, pd.DataFrame]]

@@ -117,12 +117,14 @@ class Output:
             *stored.FILES,
             JOURNAL,
             f"{stored.TRACES}/episode_*",
-            f"{stored.FIGURES}/*.p[dn][fg]",
         ]
         if replay is None or not Path(replay).resolve().is_relative_to(self.folder.resolve()):
             patterns.append(f"{stored.REPLAYS}/episode_*")
         for pattern in patterns:
             for path in self.folder.glob(pattern):
+                path.unlink()
+        for path in (self.folder / stored.FIGURES).glob("*"):
+            if stored.holds(path, stored.MAKER):
                 path.unlink()
 
 

@@ -27,6 +27,8 @@ _FLAGS = ["clairvoyant", "safety", "timed_out", "fallback"]
 # From pandas 3.1 on this is the default, and naming it is deprecated.
 _IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
+# Every page and figure holds this, which tells them from a user's files of the same name.
+MAKER = "Made by ev2marl report"
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _RISKY = r"^(?=[ ']*[=+\-@\t\r])"
 
@@ -39,6 +41,14 @@ def scenario_path(folder: Path, episode: int) -> Path:
 def trace_path(folder: Path, episode: int, policy_number: int) -> Path:
     """Where one policy's trace of one day goes."""
     return folder / TRACES / f"episode_{episode:06d}.policy_{policy_number:03d}.npz"
+
+
+def holds(path: Path, text: str) -> bool:
+    """Whether there is a file at `path` with `text` in it."""
+    try:
+        return text.encode() in path.read_bytes()
+    except OSError:
+        return False
 
 
 def as_csv(table: pd.DataFrame) -> str:

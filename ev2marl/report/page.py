@@ -14,13 +14,11 @@ from matplotlib.figure import Figure
 
 from ev2marl import __version__
 from ev2marl.errors import DataWarning, InputError
-from ev2marl.evaluation.stored import FIGURES, REPORT
+from ev2marl.evaluation.stored import FIGURES, MAKER, REPORT, holds
 from ev2marl.files import write_atomically
 from ev2marl.render.style import styled
 from ev2marl.report.tables import Table
 
-# Every page and figure holds this, which tells them from a user's files of the same name.
-MAKER = "Made by ev2marl report"
 _METADATA: dict[str, dict[str, Any]] = {
     "svg": {"Creator": None, "Date": None, "Format": None, "Type": None},
     "pdf": {"Creator": MAKER, "CreationDate": None},
@@ -98,14 +96,6 @@ def write_page(page: Page, folder: Path, formats: Sequence[str], overwrite: bool
     # A file's name need not be valid Unicode.
     write_atomically(path, html.encode(errors="replace"))
     return path
-
-
-def holds(path: Path, text: str) -> bool:
-    """Whether there is a file at `path` with `text` in it."""
-    try:
-        return text.encode() in path.read_bytes()
-    except OSError:
-        return False
 
 
 def require_ours(path: Path) -> None:

@@ -131,7 +131,10 @@ def test_earlier_results_are_never_overwritten_unasked(tmp_path):
     with pytest.raises(InputError, match="overwrite=true"):
         compare()
     assert StoredRun.load(tmp_path / "out").results["profit"][0] == approx(-8)
+    (tmp_path / "out" / "figures").mkdir()
+    (tmp_path / "out" / "figures" / "mine.png").write_text("mine")
     compare("overwrite=true")
+    assert (tmp_path / "out" / "figures" / "mine.png").read_text() == "mine"
     assert StoredRun.load(tmp_path / "out").results["profit"][0] == approx(-40)
 
 
