@@ -69,7 +69,11 @@ def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) ->
 
 
 def _keys(overrides: Sequence[str]) -> list[str]:
-    return [parse(override).key_or_group for override in overrides]
+    values = {override.key_or_group: override.value() for override in map(parse, overrides)}
+    for file, listed in (("topology.file", "topology.stations"), ("fleet.file", "fleet.models")):
+        if values.get(file) and values.get(listed):
+            raise InputError(f"{values[file]} takes the place of {listed}. Leave one of them out.")
+    return list(values)
 
 
 def _chosen_keys(given: Mapping[str, Any], case: DictConfig, final: DictConfig) -> list[str]:

@@ -51,6 +51,8 @@ def implied(config: Mapping[Any, Any], chosen: Collection[str]) -> dict[str, Any
         values |= sections["setpoint"]
     if "topology.transformer_kw_per_port" in chosen:
         values.pop("topology.transformer_max_kw", None)
+    if "fleet.min_soc" in chosen:
+        values.pop("fleet.min_kwh", None)
     if "topology.stations" in chosen:
         values.pop("topology.file", None)
     values = {

@@ -39,6 +39,7 @@ def _with_table(topology: Topology, path: str) -> Topology:
     has_limits = any(key in fields for _, fields in records for key in _LIMIT_COLUMNS)
     has_names = any("transformer" in fields for _, fields in records)
     stations, feeds = [], dict[str, dict[str, Any]]()
+    spellings: dict[str, str] = {}
     for row, fields in records:
         where = f"{path}, row {row}"
         if "station" in fields and fields.setdefault("name", fields["station"]) != fields.pop(
@@ -51,6 +52,8 @@ def _with_table(topology: Topology, path: str) -> Topology:
             raise InputError(f"{where}: the transformer is blank. Name one in every row or none.")
         if has_names or has_limits:
             name = str(fields.setdefault("transformer", "transformer_0"))
+            if (alike := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
+                raise InputError(f"{where}: is {name!r} the transformer {alike!r}? Spell it so.")
             feed = feeds.setdefault(name, {"name": name})
             for key in filter(fields.__contains__, _LIMIT_COLUMNS):
                 limit_kw = fields.pop(key)

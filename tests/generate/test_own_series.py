@@ -103,9 +103,15 @@ def test_pv_of_another_year_must_be_borrowed(tmp_path):
         ("name,ports\nA,1\nB,0\n", "row 3: ports"),
         ("name,ports\nA,1\nA,2\n", "site.csv: 2 are named 'A'"),
         ("name,transformer,transformer_max_kw\nA,t,10\nB,t,20\n", "row 3: an earlier row"),
+        ("name,transformer\nA,main\nB,Main\n", "row 3: is 'Main' the transformer 'main'"),
     ],
 )
 def test_a_bad_topology_file_is_named(tmp_path, table, message):
     (tmp_path / "site.csv").write_text(table)
     with pytest.raises(InputError, match=message):
         set_up("workplace", [f"topology={tmp_path / 'site.csv'}"])
+
+
+def test_a_count_of_stations_beside_a_topology_file_is_refused():
+    with pytest.raises(InputError, match="Leave one of them out"):
+        set_up("workplace", ["topology=site.csv", "topology.stations=5"])
