@@ -118,7 +118,7 @@ def test_gaps_are_reported_and_never_filled(write):
         (7, 8, 7),
     ]
     assert [aside.rows for aside in report.set_aside] == [(5,), (4,), (8, 9)]
-    with pytest.raises(InputError, match=r"Gaps.*read\.prices\.strict"):
+    with pytest.raises(InputError, match=r"Gaps.* set strict=false\."):
         read_prices(write(GAPPY), strict=True)
 
 

@@ -108,7 +108,7 @@ def test_faulty_rows_are_reported_in_one_warning(write):
 
 
 def test_strict_refuses_faulty_rows(write):
-    with pytest.raises(InputError, match=r"no end \(row 5\).*read\.sessions\.strict=false"):
+    with pytest.raises(InputError, match=r"no end \(row 5\).* set strict=false\."):
         read_sessions(write(DIRTY), strict=True)
 
 
