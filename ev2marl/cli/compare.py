@@ -7,6 +7,7 @@ examples:
   ev2marl compare case=paper_tracking policies=[afap,round_robin] episodes=100
   ev2marl compare topology.stations=50 start=2024-06-03 save_replays=true out=june
   ev2marl compare replay=june/replays policies=[least_laxity]
+  ev2marl compare sessions=my_log.csv prices=my_prices.csv timezone=Europe/London
   ev2marl compare -m topology.stations=10,100 seed=0,1        a sweep of four runs
 
 main keys:
@@ -29,11 +30,16 @@ main keys:
   figures=[pdf,png]     formats in which its figures are also saved ([pdf])
 
 your own files:
-  sessions=FILE         a log of charging sessions
-  prices=FILE           energy prices over time
+  sessions=FILE         a log of charging sessions, whose real days are replayed
+  fit=true              draw new days with that log's habits instead
+  prices=FILE           energy prices over time, or a time-of-use tariff
+  borrow.prices=YEAR    use that year's prices where they do not cover the days
   load=FILE  pv=FILE    other load, and solar generation
   setpoint=FILE         the power to follow in the tracking task
+  topology=FILE  fleet=FILE    tables of your stations, and of your EV models
   ev2gym=FILE           an EV2Gym config
+  strict=true           refuse faulty rows and gaps, rather than report them
+`ev2marl inspect FILE` shows how a file is understood.
 
 `ev2marl compare --cfg job` prints every key with its value, and `ev2marl list` names the folder
 whose files explain each. In zsh, quote brackets: 'policies=[afap,alap]'.

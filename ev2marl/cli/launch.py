@@ -59,7 +59,7 @@ def launch(job: Job, arguments: Sequence[str], config_name: str = "command") -> 
         # Without this, Hydra prints each error its own way and exits.
         stack.enter_context(mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"))
         try:
-            hydra.main(str(bundled("conf")), config_name, "1.3")(_Task(job))()
+            hydra.main(str(bundled("conf")), config_name, "1.3")(_Task(job, sweep))()
         except _RunFailed as failure:
             raise SystemExit(failure.args[0]) from None
         except HydraException as error:
@@ -119,9 +119,9 @@ def _start_ray(stack: ExitStack, by_key: dict[str, Override]) -> None:
 class _Task:
     """The function that Hydra calls. It is an object so that launchers can pickle it."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, sweep: bool) -> None:
         functools.update_wrapper(self, job)
-        self._job, self._working_folder = job, Path.cwd()
+        self._job, self._sweep, self._working_folder = job, sweep, Path.cwd()
 
     def __call__(self, _config: DictConfig) -> None:
         run = HydraConfig.get()
@@ -132,6 +132,6 @@ class _Task:
             with plain_messages():
                 self._job(list(run.overrides.task), Path(run.runtime.output_dir))
         except SystemExit as stop:
-            if stop.code == INTERRUPTED:
+            if stop.code == INTERRUPTED or not self._sweep:
                 raise
             raise _RunFailed(stop.code) from None

@@ -53,10 +53,8 @@ class Plan:
 
 def episode_seed(seed: int, episode: int) -> int:
     """The seed of one episode of a run. It has 48 bits, so that a spreadsheet keeps every digit."""
-    return (
-        int(np.random.SeedSequence(seed, spawn_key=(episode,)).generate_state(1, np.uint64)[0])
-        >> 16
-    )
+    state = np.random.SeedSequence(seed, spawn_key=(episode,)).generate_state(1, np.uint64)
+    return int(state[0]) >> 16
 
 
 def make_plan(
@@ -82,6 +80,10 @@ def make_plan(
     ]
     settings = setups[0].settings
     replayed = bool(files) or isinstance(case, Scenario)
+    if replayed and settings.replay is None:
+        # So that the stored config does not pass for a run of the default case.
+        origin = "a Scenario given in code" if isinstance(case, Scenario) else str(case)
+        settings = settings.replace(replay=origin)
     count = settings.episodes or (len(setups) if replayed else DEFAULT_EPISODES)
     if 1 < len(files) < count:
         raise InputError(

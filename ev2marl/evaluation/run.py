@@ -43,7 +43,8 @@ def evaluate(
         case: a case's name, a composed config, a `Scenario`, or a scenario file or folder.
         policies: names or your own policies, or a dict of them by name. By default, every
             built-in policy that fits the task.
-        episodes: how many days. By default 20, or each scenario once.
+        episodes: how many days. By default 20, or each scenario once. A replayed log plays no day
+            twice, so it may give fewer.
         seed: decides the days; by default 0. Each row's `seed` gives its day in any env that has
             the same settings and split, which is `test` here unless overridden.
         overrides: Hydra overrides. With `out=FOLDER`, the results are written there too.

@@ -66,7 +66,7 @@ def test_bad_input_is_a_message_and_leaves_nothing_behind(tmp_path, arguments, m
         main(["compare", *arguments])
     error = capsys.readouterr().err
     assert stop.value.code != 0
-    assert message in error and "Traceback" not in error
+    assert message in error and error.count("Error") == 1 and "Traceback" not in error
     assert not list(tmp_path.rglob("*.*"))
 
 
