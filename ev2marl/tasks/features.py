@@ -27,7 +27,7 @@ MESSAGE = (
     "last_error_per_ev",
 )
 SITE = ("site_headroom_per_port", "site_last_power_per_port")
-PORT_ALWAYS = ("exists", "plugged", "full", "energy_given", "time_parked")
+PORT_ALWAYS = ("exists", "plugged", "full", "energy_given", "time_parked", "last_power")
 PORT_REVEALED = (
     "soc",
     "need",

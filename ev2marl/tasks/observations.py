@@ -141,6 +141,7 @@ def _write_port(
     block[2] = full
     block[3] = _soft(port.given_kwh, ENERGY_SCALE_KWH)
     block[4] = _soft((t - port.arrival) * hours, TIME_SCALE_HOURS)
+    block[5] = _share(port.power_kw, station.port_kw)
     tally.plugged += 1
     tally.plugged_kw += station.port_kw
     if not full:
@@ -155,13 +156,13 @@ def _write_revealed(
     need_kwh = goal_kwh - port.energy_kwh
     laxity_hours = max(left_hours - hours_to_charge(port, goal_kwh), -1e6)
     steady_kw = min(need_kwh / (port.charge_efficiency * left_hours), port.max_charge_kw)
-    block[5] = port.energy_kwh / port.capacity_kwh
-    block[6] = _soft(need_kwh, ENERGY_SCALE_KWH)
-    block[7] = _soft(left_hours, TIME_SCALE_HOURS)
-    block[8] = _soft(laxity_hours, LAXITY_SCALE_HOURS)
-    block[9] = _share(steady_kw, port.kw_per_a * station.port_max_charge_a)
-    block[10] = _share(port.max_charge_kw, station.port_kw)
-    block[11] = _share(port.max_discharge_kw, station.port_kw)
+    block[6] = port.energy_kwh / port.capacity_kwh
+    block[7] = _soft(need_kwh, ENERGY_SCALE_KWH)
+    block[8] = _soft(left_hours, TIME_SCALE_HOURS)
+    block[9] = _soft(laxity_hours, LAXITY_SCALE_HOURS)
+    block[10] = _share(steady_kw, port.kw_per_a * station.port_max_charge_a)
+    block[11] = _share(port.max_charge_kw, station.port_kw)
+    block[12] = _share(port.max_discharge_kw, station.port_kw)
     if need_kwh > 0:
         tally.steady_kw += steady_kw
         tally.urgent_kw += port.max_charge_kw * min(max(1 - laxity_hours / hours, 0.0), 1.0)
@@ -182,8 +183,8 @@ def _write_stay_prices(
     cheaper = 0
     for price in prices[t:end]:
         cheaper += price.charge < now
-    block[12] = _soft(now - _mean_price(prices, t, end), PRICE_GAP_SCALE)
-    block[13] = cheaper / (end - t)
+    block[13] = _soft(now - _mean_price(prices, t, end), PRICE_GAP_SCALE)
+    block[14] = cheaper / (end - t)
 
 
 @inner

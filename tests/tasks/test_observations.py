@@ -60,6 +60,7 @@ def test_hand_worked_features():
         "urgent_demand_per_ev": 0,
         "port0_energy_given": 5 / 25,
         "port0_time_parked": 1 / 5,
+        "port0_last_power": 0.5,
         "port0_soc": 0.45,
         "port0_need": 0.5,
         "port0_time_left": 0.5,
