@@ -1,6 +1,8 @@
 """From what a user writes in `policies` to a `Policy`."""
 
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ev2marl.baselines import heuristics, learned, optimal
@@ -43,20 +45,25 @@ def make_policy(name: Any, overrides: Sequence[str] = ()) -> Policy:
 
 
 def build(spec: Any, settings: Settings) -> Policy:
-    """A built-in policy's name, an import path, a `_target_`, or the user's own object."""
-    if isinstance(spec, str):
-        if spec in BUILT_IN:
-            return BUILT_IN[spec][1](settings)
-        if "." not in spec:
-            raise InputError(f"There is no policy named {spec!r}. {suggest(spec, BUILT_IN)}")
+    """A built-in policy's name, a trained one's folder, an import path, `_target_` or object."""
+    if isinstance(spec, str) and spec in BUILT_IN:
+        return BUILT_IN[spec][1](settings)
+    if isinstance(spec, os.PathLike) or (isinstance(spec, str) and _names_a_folder(spec)):
+        return learned.load(Path(spec).expanduser(), settings)
+    if isinstance(spec, str) and "." not in spec:
+        raise InputError(f"There is no policy or folder named {spec!r}. {suggest(spec, BUILT_IN)}")
     own = resolve(spec, "policies")
     return own if isinstance(own, Policy) else Adapted(own)
 
 
+def _names_a_folder(text: str) -> bool:
+    return "/" in text or os.sep in text or os.path.isdir(text)  # noqa: PTH112 (never raises)
+
+
 def name_of(spec: Any) -> str:
     """What results call a policy."""
-    if isinstance(spec, str):
-        return spec
+    if isinstance(spec, str | os.PathLike):
+        return str(os.fspath(spec))
     if isinstance(spec, Mapping):
         return str(spec.get("_target_")).rpartition(".")[2]
     return str(getattr(spec, "name", None) or getattr(spec, "__name__", type(spec).__name__))

@@ -1,0 +1,104 @@
+"""From observations to actions, for networks that decide for a port, a station or the site."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ev2marl.baselines.learned.card import Design
+from ev2marl.baselines.learned.inputs import PortInputs, port_input_names
+from ev2marl.baselines.learned.network import Network
+from ev2marl.core.layout import Flags, Floats, Floats32
+from ev2marl.core.site import Site
+from ev2marl.errors import InputError
+from ev2marl.scenario import Task
+from ev2marl.tasks.features import Features
+
+
+def layout_of(site: Site, task: Task) -> dict[str, Any]:
+    """All that decides what the entries of `flat_env`'s observation and action mean."""
+    stations = site.arrays.stations
+    return {
+        "stations": len(stations),
+        "ports of each station": stations["ports"].tolist(),
+        "transformers": len(site.transformers),
+        "transformer of each station": stations["transformer"].tolist(),
+        "tariff of each station": stations["tariff"].tolist(),
+        "step_minutes": site.step_minutes,
+        "flat_observation": task.flat_observation,
+        "observe": task.observe,
+        "reveal": task.reveals,
+    }
+
+
+def misfit(design: Design, networks: Sequence[Network], site: Site, task: Task) -> str | None:
+    """Why the networks cannot run here, as the end of a sentence that starts with their name."""
+    if design.scope == "site":
+        for key, value in layout_of(site, task).items():
+            if design.layout.get(key) != value:
+                return (
+                    "is one central agent, and fits only a site like its own. "
+                    f"It needs {key}: {design.layout.get(key)!s:.60}, not {value!s:.60}."
+                )
+        return None
+    if design.scope == "station":
+        known = {name for group in design.groups for name in group}
+        for name in site.agents:
+            if name not in known:
+                return f"has weights by station, and none for {name!r}. Those of mappo fit any."
+    if (design.scope == "station" or not design.inputs) and networks[0].outputs != site.widest:
+        return f"is for stations of up to {networks[0].outputs} ports, not {site.widest}."
+
+    def fits(observe: str, reveal: bool) -> bool:
+        features = Features(observe, reveal, site.widest)
+        names = port_input_names(features) if design.scope == "port" else features.names
+        return set(design.inputs) <= set(names)
+
+    if fits(task.observe, task.reveals):
+        return None
+    if not fits("global", task.reveals) and fits("global", True):
+        return "needs SoC, desired energy and departure, which are hidden. Set reveal=true."
+    for observe in ("broadcast", "global"):
+        if fits(observe, task.reveals):
+            return f"reads more than observe={task.observe} shows. Set observe={observe}."
+    return "reads features that this version of ev2marl does not have."
+
+
+class Actors:
+    """A policy's networks on one site, which they must fit."""
+
+    def __init__(self, design: Design, networks: Sequence[Network], site: Site, task: Task) -> None:
+        self.site, self.task = site, task
+        self._design, self._networks = design, networks
+        features = Features(task.observe, task.reveals, site.widest)
+        if design.scope == "port":
+            self._port_inputs = (
+                PortInputs.named(site, features, design.inputs)
+                if design.inputs
+                else PortInputs.whole(site, networks[0].inputs)
+            )
+        elif design.scope == "station":
+            self._columns = [features.names.index(name) for name in design.inputs]
+            self._members = [np.flatnonzero(np.isin(site.agents, group)) for group in design.groups]
+
+    def __call__(self, observed: Floats32, plugged: Flags) -> Floats:
+        """Actions [env, port] from [env, station, feature], or [env, entry] for a whole site."""
+        design, first, site = self._design, self._networks[0], self.site
+        if not design.inputs and observed.shape[-1] != first.inputs:
+            raise InputError(
+                f"It was trained on observations of {first.inputs} values, "
+                f"and these have {observed.shape[-1]}."
+            )
+        actions = np.zeros(plugged.shape)
+        if design.scope == "site":
+            actions[:] = first(observed)
+        elif design.scope == "port":
+            envs, ports = np.nonzero(plugged)
+            actions[envs, ports] = first(self._port_inputs(observed, envs, ports))[:, 0]
+        else:
+            inputs = observed[..., self._columns] if design.inputs else observed
+            padded = np.zeros((len(observed), len(site.agents), site.widest))
+            for network, members in zip(self._networks, self._members, strict=True):
+                padded[:, members] = network(inputs[:, members])
+            actions[:] = padded[:, site.port_station, site.port_slot]
+        return actions

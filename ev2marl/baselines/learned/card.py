@@ -1,0 +1,101 @@
+"""`card.json`, which says what a trained policy reads and how it was made."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import NonNegativeInt, model_validator
+
+from ev2marl.baselines.learned.network import Activation, Squash
+from ev2marl.config.schema import Function, Seed
+from ev2marl.errors import InputError
+from ev2marl.validation import Count, Name, NonNegative, Number, Share, Validated, require
+
+FORMAT = "ev2marl-policy"
+VERSION = 1
+MAX_CARD_BYTES = 50_000_000
+
+Scope = Literal["port", "station", "site"]
+
+
+class Design(Validated):
+    """How the networks in `weights.npz` are applied."""
+
+    scope: Scope  # what one pass through a network decides for
+    inputs: tuple[Name, ...]  # features by name; none for a whole site or a user's observation
+    activation: Activation
+    squash: Squash
+    lowest_action: Literal[-1, 0]
+    groups: tuple[tuple[Name, ...], ...] = ()  # for `station`: the stations of each network
+    layout: dict[str, Any] = {}  # for `site`: what it must be like  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(bool(self.groups) == (self.scope == "station"), "only scope station has groups.")
+        require(bool(self.layout) == (self.scope == "site"), "only scope site has a layout.")
+        stations = [name for group in self.groups for name in group]
+        require(len(set(stations)) == len(stations), "a station is in two groups.")
+        return self
+
+
+class Training(Validated):
+    """The run that made a policy. Times leave out start-up, validation and checkpoints."""
+
+    command: str
+    algorithm: Name
+    seed: Seed
+    shaping: tuple[str, ...]  # how the reward that it learned from differs from the task's
+    agent_steps: NonNegativeInt
+    chosen_at_agent_steps: NonNegativeInt
+    seconds: NonNegative
+    cpu_seconds: NonNegative
+    ev2marl_version: str
+
+
+class Card(Validated):
+    """Everything about a trained policy except its weights."""
+
+    task: Literal["tracking", "profit"]
+    observation_version: Count
+    observation: Function | None  # a user's own function, which loading a card never imports
+    safety: bool
+    safety_reserve: Share
+    training: Training
+    scores: dict[Name, dict[Name, Number]]  # by split: `episodes`, and each metric's mean
+    design: Design
+    config: dict[str, Any]
+    weights_sha256: str
+
+    def as_json(self) -> str:
+        """The file's text."""
+        fields = {"format": FORMAT, "version": VERSION} | self.model_dump(mode="json")
+        return json.dumps(fields, indent=1, ensure_ascii=False) + "\n"
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """Read and check a card."""
+        try:
+            if path.stat().st_size > MAX_CARD_BYTES:
+                raise InputError(f"it is larger than {MAX_CARD_BYTES:,} bytes")
+            fields = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is not JSON in UTF-8: {error}.") from None
+        if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
+            raise InputError(f'{path} is not a policy\'s card: it lacks "format": "{FORMAT}".')
+        version = fields.pop("version", None)
+        if version != VERSION:
+            raise InputError(
+                f"{path} has version {version!r}, and this ev2marl reads version {VERSION}. "
+                "Use the release that wrote it, or a later one."
+            )
+        return cls.from_dict(fields, str(path))
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        require(key not in fields, f"the key {key!r} is there twice")
+        fields[key] = value
+    return fields

@@ -1,0 +1,43 @@
+"""What a network that is applied to each port reads from its station's observation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ev2marl.core.layout import Floats32, Integers
+from ev2marl.core.site import Site
+from ev2marl.tasks.features import Features
+
+
+def port_input_names(features: Features) -> tuple[str, ...]:
+    """The station's head, then the port's own block."""
+    return features.head + features.port
+
+
+class PortInputs:
+    """Picks one row for each port from observations [env, station, feature].
+
+    `columns[slot]` are the features that the port in that slot of its station reads.
+    """
+
+    def __init__(self, site: Site, columns: Integers, features_per_station: int) -> None:
+        self._cells = site.port_station[:, None] * features_per_station + columns[site.port_slot]
+        self._cells_per_env = len(site.agents) * features_per_station
+
+    @classmethod
+    def named(cls, site: Site, features: Features, names: Sequence[str]) -> "PortInputs":
+        """Select by name, so that a network also runs where more is observed."""
+        place = {name: column for column, name in enumerate(features.names)}
+        columns = [
+            [place[f"port{slot}_{name}" if name in features.port else name] for name in names]
+            for slot in range(features.ports)
+        ]
+        return cls(site, np.array(columns, np.int64), len(place))
+
+    @classmethod
+    def whole(cls, site: Site, size: int) -> "PortInputs":
+        """All of a user's own observation, on a site of one-port stations."""
+        return cls(site, np.arange(size)[np.newaxis], size)
+
+    def __call__(self, observations: Floats32, envs: Integers, ports: Integers) -> Floats32:
+        return observations.take(self._cells[ports] + envs[:, None] * self._cells_per_env)

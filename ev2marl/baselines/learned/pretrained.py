@@ -1,0 +1,53 @@
+"""Choosing among the policies that ship in `policies/`."""
+
+import numpy as np
+
+from ev2marl.baselines.learned.trained import Trained, load
+from ev2marl.baselines.policy import Policy
+from ev2marl.baselines.safe import Safe
+from ev2marl.config import Settings
+from ev2marl.core.layout import Floats
+from ev2marl.core.site import Site
+from ev2marl.files import bundled
+from ev2marl.scenario import Task
+from ev2marl.tasks.view import View
+
+
+def pretrained(settings: Settings) -> Policy:
+    """The case's own policy, or else the one that suits the task and the prices."""
+    shipped, market = bundled("policies"), settings.market
+    if settings.task.name == "tracking":
+        return load(shipped / "paper_tracking", settings)
+    # A replay bears the name `workplace` too, but never with a market of its own.
+    own_market = market.discharge_price_factor > 1 or market.charge_fee_per_kwh < 0
+    if settings.case == "paper_profit" or (settings.case == "workplace" and own_market):
+        return load(shipped / settings.case, settings)
+    plain, premium = (Trained(shipped / name, settings) for name in ("workplace", "paper_profit"))
+    chooser = _ByPrices(plain, premium)
+    return Safe(chooser, plain.card.safety_reserve) if plain.card.safety else chooser
+
+
+class _ByPrices(Policy):
+    """Picks for each episode. The two were trained alike as to the safety layer."""
+
+    needs_reveal = True
+
+    def __init__(self, plain: Trained, premium: Trained) -> None:
+        self._plain, self._premium = plain, premium
+        self._chosen: Trained | None = None
+
+    def objection(self, site: Site, task: Task) -> str | None:
+        return self._plain.objection(site, task) or self._premium.objection(site, task)
+
+    def reset(self, seed: int) -> None:
+        self._chosen = None
+
+    def act(self, view: View) -> Floats:
+        if self._chosen is None or view.step == 0:
+            buying, selling = (
+                prices(view.site.steps) for prices in (view.charge_prices, view.discharge_prices)
+            )
+            # At a negative price, a discount on selling would look like a premium.
+            pays_premium = np.any((selling > buying) & (buying > 0))
+            self._chosen = self._premium if pays_premium else self._plain
+        return self._chosen.act(view)
