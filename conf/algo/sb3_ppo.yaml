@@ -1,0 +1,3 @@
+# PPO from Stable-Baselines3, with one agent for the whole site.
+name: sb3_ppo  # this algorithm's name
+arguments: {}  # for its constructor, whose defaults apply otherwise: +algo.arguments.learning_rate=0.001

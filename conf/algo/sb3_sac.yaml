@@ -1,0 +1,4 @@
+# SAC from Stable-Baselines3, with one agent for the whole site.
+name: sb3_sac  # this algorithm's name
+arguments:  # for its constructor, whose defaults apply otherwise: +algo.arguments.learning_rate=0.001
+  buffer_size: 100000  # steps that the replay buffer holds; each checkpoint stores it

@@ -1,0 +1,4 @@
+# TQC from SB3 Contrib, with one agent for the whole site.
+name: sb3_tqc  # this algorithm's name
+arguments:  # for its constructor, whose defaults apply otherwise: +algo.arguments.learning_rate=0.001
+  buffer_size: 100000  # steps that the replay buffer holds; each checkpoint stores it
