@@ -2,6 +2,7 @@
 
 import importlib.util
 import shlex
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from omegaconf import OmegaConf
 from ev2marl.config.compose import compose_file, config_of, plain, settings_of
 from ev2marl.config.overrides import parse, quoted
 from ev2marl.envs.setup import Setup, set_up
-from ev2marl.errors import InputError, suggest
+from ev2marl.errors import DataWarning, InputError, suggest
 from ev2marl.training.options import ALGORITHMS, Algo, Options, Sb3
 
 # Where a run happens, as opposed to what it does.
@@ -75,7 +76,19 @@ def make_job(overrides: Sequence[str]) -> Job:
         raise InputError(f"{name} runs in one process, so leave out ray_address and workers.")
     config = config_of(settings) | {"seed": settings.seed or 0}
     setup = set_up(config, default_split="train")
-    validation_setup = set_up(config | {"split": None}, default_split=options.validation.split)
+    replays_log = settings.sessions is not None and not settings.fit
+    fixed_days = settings.start is not None or (replays_log and settings.split is None)
+    if fixed_days:
+        # Such days belong to no split, and the card must not call them held out.
+        mend = "leave out start" if settings.start else "add split=train"
+        warnings.warn(
+            f"The policy is validated on the days that it trains on. To hold some out, {mend}.",
+            DataWarning,
+            stacklevel=2,
+        )
+        options = options.replace(validation=options.validation.replace(split="all"))
+    split = None if fixed_days else options.validation.split
+    validation_setup = set_up(config | {"split": split}, warn=False)
     config |= options.model_dump(mode="json") | {"algo": algo.model_dump(mode="json")}
     kept = [text for text in quoted(overrides) if parse(text).key_or_group not in PLACE_KEYS]
     return Job(

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from ev2marl import InputError
+from ev2marl import DataWarning, InputError
 from ev2marl.config.compose import options
 from ev2marl.envs.simulation import Simulation
 from ev2marl.training.job import make_job
@@ -31,6 +31,11 @@ def test_training_and_validation_use_their_own_weeks():
     assert weeks(job.setup) == {2, 3, 4}
     assert weeks(on_all.setup) == {0, 1, 2, 3, 4}
     assert weeks(job.validation_setup) == weeks(on_all.validation_setup) == {1}
+
+
+def test_a_fixed_day_is_not_called_held_out():
+    with pytest.warns(DataWarning, match="days that it trains on"):
+        assert make_job(["start=2024-06-03"]).options.validation.split == "all"
 
 
 @pytest.mark.parametrize(
