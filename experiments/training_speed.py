@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 
-from ev2marl.training.cluster import ray_session
+from ev2marl.cluster import ray_session
 from ev2marl.training.job import make_job
 from ev2marl.training.options import Ppo
 from ev2marl.training.trainer import open_trainer

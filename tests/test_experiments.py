@@ -50,3 +50,13 @@ def test_the_reference_check_can_pass_and_fail(tmp_path, monkeypatch):
     check(5)
     with pytest.raises(SystemExit, match="exceed"):
         check(5.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "heading"), [("optimisers", "`coordinated`"), ("shipped_policies", "pretrained")]
+)
+def test_a_measurement_runs_in_quick_mode(name, heading, monkeypatch, capsys):
+    before = published()
+    run(name, monkeypatch, "--quick")
+    assert heading in capsys.readouterr().out
+    assert published() == before

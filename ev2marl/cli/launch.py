@@ -107,10 +107,12 @@ def _start_ray(stack: ExitStack, by_key: dict[str, Override]) -> None:
         raise InputError(
             'The Ray launcher is not installed. In a clone: pip install ".[ray-launcher]"'
         )
-    from ev2marl.training.cluster import ray_session
+    from ev2marl.cluster import ray_session
 
     given = by_key.get("ray_address") or by_key.get("hydra.launcher.ray.init.address")
     address = given.value() if given else None
+    if not address and loky.cpu_count() < 2:
+        raise InputError("With one core there is nothing to spread. Leave hydra/launcher out.")
     stack.enter_context(
         ray_session(str(address) if address else None, None if address else loky.cpu_count())
     )

@@ -127,7 +127,7 @@ def _end_with(parent: int) -> None:
 
 
 def _on_ray(tasks: list[Task], workers: int | None, address: str) -> Iterator[Played]:
-    from ev2marl.training.cluster import ray_session
+    from ev2marl.cluster import ray_session
 
     with ray_session(address, workers) as cpus:
         import ray

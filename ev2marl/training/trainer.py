@@ -70,7 +70,7 @@ def open_trainer(job: Job, agent_steps: int = 0) -> Iterator[Trainer]:
             yield trainer
         return
 
-    from ev2marl.training.cluster import ray_session
+    from ev2marl.cluster import ray_session
 
     settings = job.setup.settings
     with ray_session(settings.ray_address, settings.workers) as most_runners:

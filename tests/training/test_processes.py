@@ -13,7 +13,9 @@ import tempfile
 import platformdirs
 import pytest
 
+import ev2marl
 from ev2marl import InputError
+from ev2marl.evaluation.stored import read_results
 
 pytest.importorskip("ray")
 pytestmark = pytest.mark.skipif(
@@ -97,7 +99,7 @@ def test_a_killed_run_resumes_and_stays_in_its_folders(tmp_path, small, environm
         assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
-def test_runners_spread_over_two_nodes(tmp_path, small, environment):
+def test_training_and_comparing_spread_over_two_nodes(tmp_path, small, environment):
     (tmp_path / "home/ray_bootstrap_config.yaml").write_text("{}")
     environment |= {
         "RAY_USAGE_STATS_ENABLED": "0",
@@ -113,6 +115,12 @@ def test_runners_spread_over_two_nodes(tmp_path, small, environment):
         assert address.startswith("127.0.0.1:")
         overrides = [f"ray_address={address}", "algo.batch_agent_steps=1536", "agent_steps=3072"]
         done = finish([*TRAIN, *small, *overrides, f"out={tmp_path / 'out'}"], environment)
+        compare = ["compare", "policies=[random,round_robin]", "episodes=5", "figures=[]"]
+        place = [f"ray_address={address}", f"out={tmp_path / 'compared'}"]
+        finish([*TRAIN[:-1], *compare, *place], environment)
+    on_ray = read_results(tmp_path / "compared/results.csv").drop(columns="seconds")
+    here = ev2marl.evaluate("workplace", ["random", "round_robin"], 5).drop(columns="seconds")
+    assert on_ray.equals(here)
     assert "Runners: 2. Nodes: 2." in done.stderr
     assert agent_steps(tmp_path / "out") == 3072
     assert address not in (tmp_path / "out/policy/card.json").read_text()

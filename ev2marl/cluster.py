@@ -1,5 +1,6 @@
 """Starting Ray so that it stays on this machine, or joining a cluster."""
 
+import importlib.util
 import logging
 import os
 import secrets
@@ -22,6 +23,8 @@ _LOCAL_TOKEN = secrets.token_hex(32)
 @contextmanager
 def ray_session(address: str | None = None, workers: int | None = None) -> Iterator[int]:
     """Runs Ray, unless it is running already, and gives the most remote runners to use."""
+    if importlib.util.find_spec("ray") is None:
+        raise InputError('This needs Ray. In a clone of ev2marl: pip install ".[train]"')
     local = address is None
     # On this machine, one worker is this process itself.
     runners = 0 if local and workers in (None, 1) else workers
