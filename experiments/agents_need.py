@@ -7,7 +7,7 @@ import ev2marl
 from ev2marl.core.layout import Floats
 from ev2marl.envs.messages import Link
 from ev2marl.tasks.features import Features
-from experiments.study import Study, interval
+from experiments.study import Study, conduct, interval
 from experiments.writeup import markdown
 
 # Tracking needs agents to act together, and no safety layer stands between them and the result.
@@ -79,8 +79,7 @@ def draw(
     return figure
 
 
-def main() -> None:
-    study = Study.from_command_line("agents_need", __doc__)
+def run(study: Study) -> None:
     steps, seeds, days = (4000, 1, 2) if study.quick else (AGENT_STEPS, SEEDS, DAYS)
     learned: dict[tuple[str, str], list[pd.DataFrame]] = {}
     linked: dict[tuple[float, int], list[pd.DataFrame]] = {}
@@ -117,6 +116,10 @@ def main() -> None:
             study.picture(draw(learned, linked, rule_kw2), "Tracking error by setting"),
         ]
     )
+
+
+def main() -> None:
+    conduct("agents_need", __doc__, run)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.study import Study, interval
+from experiments.study import Study, conduct, interval
 from experiments.writeup import machine, markdown
 
 KW_PER_PORT = {"loose": 8.0, "tight": 3.0}
@@ -85,8 +85,7 @@ def draw(results: Results) -> Figure:
     return figure
 
 
-def main() -> None:
-    study = Study.from_command_line("decentralisation", __doc__)
+def run(study: Study) -> None:
     results: Results = {}
     sites = [(size, stations, days) for size in KW_PER_PORT for stations, days in DAYS.items()]
     for size, stations, days in [("loose", 2, 1)] if study.quick else sites:
@@ -120,6 +119,10 @@ def main() -> None:
             table_of(tables, stations),
         ]
     study.publish(sections)
+
+
+def main() -> None:
+    conduct("decentralisation", __doc__, run)
 
 
 if __name__ == "__main__":

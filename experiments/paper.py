@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from experiments.model_checks import model_checks
-from experiments.study import Study
+from experiments.study import Study, conduct
 from experiments.writeup import machine, markdown
 
 RL_STEPS = 20_000
@@ -91,8 +91,7 @@ def beside(study: Study, paper: PaperTable) -> str:
     return markdown(rows)
 
 
-def main() -> None:
-    study = Study.from_command_line("paper", __doc__)
+def run(study: Study) -> None:
     sections = [
         "# The paper's tables",
         f"From `python -m experiments.paper`, on {machine()}. Cells are means per day, **ours** / "
@@ -110,6 +109,10 @@ def main() -> None:
         behaviour,
     ]
     study.publish(sections)
+
+
+def main() -> None:
+    conduct("paper", __doc__, run)
 
 
 if __name__ == "__main__":

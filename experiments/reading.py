@@ -1,7 +1,4 @@
-"""Time and peak memory of reading a charging log, by its number of rows.
-
-python experiments/reading.py [ROWS ...]
-"""
+"""Time and peak memory of reading a charging log: `python -m experiments.reading`."""
 
 import argparse
 import multiprocessing
@@ -18,6 +15,7 @@ import pandas as pd
 
 from ev2marl.errors import DataWarning
 from ev2marl.readers import read_sessions
+from experiments.writeup import machine, markdown, publish
 
 HEADER = "Session;User;Ladestation;Anschluss;Beginn;Ende;Energie (kWh);Kosten;Standort;Modell"
 
@@ -39,21 +37,20 @@ def write_log(path: Path, rows: int) -> None:
             )
 
 
-def measure(path: Path) -> tuple[int, float, float, float]:
-    """Usable rows, seconds elapsed and of CPU, and the peak memory of the process in GB."""
+def measure(path: Path) -> tuple[int, float, float]:
+    """Usable rows, seconds, and the peak memory of the process in GB."""
     warnings.simplefilter("ignore", DataWarning)
-    began, began_cpu = time.perf_counter(), time.process_time()
+    began = time.perf_counter()
     usable = len(read_sessions(path, timezone="Europe/Berlin"))
-    seconds, cpu_s = time.perf_counter() - began, time.process_time() - began_cpu
+    seconds = time.perf_counter() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return usable, seconds, cpu_s, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return usable, seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", type=int, default=[250_000, 500_000, 1_000_000])
-    print("| Rows | Usable | File (MB) | Seconds | CPU seconds | Peak memory (GB) |")
-    print("|---" * 6 + "|")
+    parser.add_argument("--quick", action="store_true", help="a short check that publishes nothing")
+    quick, table = parser.parse_args().quick, []
     context = multiprocessing.get_context("spawn")
     # A fresh process for each task, so that its peak memory is its own.
     with (
@@ -61,12 +58,23 @@ def main() -> None:
         ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool,
     ):
         path = Path(folder) / "log.csv"
-        for rows in parser.parse_args().rows:
+        for rows in [1_000] if quick else [250_000, 500_000, 1_000_000]:
             pool.submit(write_log, path, rows).result()
-            usable, seconds, cpu_s, peak_gb = pool.submit(measure, path).result()
-            size_mb = path.stat().st_size / 1e6
-            cost = f"{seconds:.1f} | {cpu_s:.1f} | {peak_gb:.2f}"
-            print(f"| {rows:,} | {usable:,} | {size_mb:.0f} | {cost} |")
+            usable, seconds, peak_gb = pool.submit(measure, path).result()
+            table.append(
+                {
+                    "Rows": f"{rows:,}",
+                    "Usable": f"{usable:,}",
+                    "File, MB": f"{path.stat().st_size / 1e6:.0f}",
+                    "Seconds": f"{seconds:.1f}",
+                    "Peak memory, GB": f"{peak_gb:.2f}",
+                }
+            )
+    method = (
+        f"From `python -m experiments.reading`, on {machine()}. `read_sessions` reads a "
+        "ten-column CSV with local day-first times and decimal commas."
+    )
+    publish("reading", ["# Reading a log", method, markdown(table)], quick)
 
 
 if __name__ == "__main__":

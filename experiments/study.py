@@ -3,7 +3,7 @@
 import argparse
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import ev2marl
 from ev2marl.cli.main import main as command
+from ev2marl.cluster import ray_session
 from ev2marl.evaluation.stored import as_csv, read_results
 from ev2marl.files import write_atomically
 from experiments.writeup import RESULTS, publish
@@ -25,22 +26,6 @@ class Study:
     name: str
     work: Path
     quick: bool
-
-    @classmethod
-    def from_command_line(cls, name: str, description: str | None) -> "Study":
-        """Read `--quick` and `--work`."""
-        parser = argparse.ArgumentParser(description=description)
-        parser.add_argument(
-            "--quick", action="store_true", help="a tiny run that publishes nothing"
-        )
-        parser.add_argument(
-            "--work",
-            type=Path,
-            default=Path("outputs/studies"),
-            help="keeps policies and results, which a second run reuses; delete it to start afresh",
-        )
-        options = parser.parse_args()
-        return cls(name, options.work / (name + "_quick" * options.quick), options.quick)
 
     def trained(self, label: str, overrides: Sequence[str]) -> str:
         """The folder of the policy that `ev2marl train` makes from `overrides`."""
@@ -75,6 +60,22 @@ class Study:
     def publish(self, sections: Sequence[str]) -> None:
         """Print the page, and keep it unless the run is a quick one."""
         publish(self.name, sections, self.quick)
+
+
+def conduct(name: str, description: str | None, run: Callable[[Study], None]) -> None:
+    """Read `--quick` and `--work`, and run a study."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="a tiny run that publishes nothing")
+    parser.add_argument(
+        "--work",
+        type=Path,
+        default=Path("outputs/studies"),
+        help="keeps policies and results, which a second run reuses; delete it to start afresh",
+    )
+    options = parser.parse_args()
+    # One Ray for all trainings: each start takes seconds, and after many Ray may crash at exit.
+    with ray_session():
+        run(Study(name, options.work / (name + "_quick" * options.quick), options.quick))
 
 
 def interval(values: pd.Series, decimals: int = 1) -> str:

@@ -53,7 +53,8 @@ def test_the_reference_check_can_pass_and_fail(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "heading"), [("optimisers", "`coordinated`"), ("shipped_policies", "pretrained")]
+    ("name", "heading"),
+    [("optimisers", "`coordinated`"), ("shipped_policies", "pretrained"), ("reading", "| 1,000 |")],
 )
 def test_a_measurement_runs_in_quick_mode(name, heading, monkeypatch, capsys):
     before = published()
