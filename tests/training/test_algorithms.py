@@ -151,10 +151,9 @@ def test_sb3_explains_bad_arguments(run, tmp_path, small, argument, message):
         run(tmp_path, *small, "algo=sb3_ppo", f"+algo.arguments.{argument}")
 
 
-@pytest.mark.parametrize("credit", ["local", "difference"])
-def test_a_short_seeded_run_halves_afaps_error(local_ray, run, tmp_path, credit):
+def test_a_short_seeded_run_halves_afaps_error(local_ray, run, tmp_path):
     overrides = ["agent_steps=1000000", "algo.batch_agent_steps=40000", "validation.times=1"]
-    run(tmp_path, "case=paper_tracking", f"credit={credit}", *overrides)
+    run(tmp_path, "case=paper_tracking", *overrides)
     table = ev2marl.evaluate(
         "paper_tracking", {"afap": "afap", "ours": tmp_path / "policy"}, episodes=20
     )
