@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
@@ -105,6 +106,22 @@ copy_into: Callable[[Any, Any, int], None] = intrinsic(_typed_copy)
 
 Numba's slice assignment and plain loops move short rows one number at a time.
 """
+
+
+def _typed_prefetch(_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]  # to read, keep close, data
+        shape = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [address, *hints])
+
+    return numba.void(array, numba.intp), generate
+
+
+prefetch: Callable[[Any, int], None] = intrinsic(_typed_prefetch)
+"""In a kernel, starts loading an array's item, by flat index. A wrong index does no harm."""
 
 
 def unchecked(function: Function) -> Function:

@@ -130,9 +130,14 @@ def step_site(
     site_in_kwh = site_out_kwh = site_profit = 0.0
     for s in range(len(site.stations)):
         station, meter = site.stations[s], state.meters[env, s]
+        meter.unmet_kwh = meter.dissatisfaction = meter.profit = 0.0
+        first = ports[station.first_port]
+        # Most stations are empty most of the time.
+        if station.ports == 1 and not first.plugged and first.next_event != t + 1:
+            meter.power_kw = meter.throughput_kwh = 0.0
+            continue
         charge_scale, discharge_scale = station_scales(station, ports, actions)
         in_kwh = out_kwh = 0.0
-        meter.unmet_kwh = meter.dissatisfaction = meter.profit = 0.0
         for p in range(station.first_port, station.first_port + station.ports):
             port = ports[p]
             if port.plugged:

@@ -10,6 +10,7 @@ from ev2marl.core.episodes import known_grid
 from ev2marl.core.layout import (
     Episodes,
     Floats32,
+    Integers,
     Record,
     Records,
     SiteArrays,
@@ -52,6 +53,7 @@ class Sight(NamedTuple):
     blank: Floats32  # [station, feature] an observation's parts that never change
     heads: Floats32  # [transformer, feature] its message; row 0 also has what all share
     tallies: Records  # TALLY [transformer]
+    written_s: Integers  # [1] the time of day that `heads` holds
 
 
 def sight_of(layout: Features, site: Site) -> Sight:
@@ -71,6 +73,7 @@ def sight_of(layout: Features, site: Site) -> Sight:
         blank,
         np.zeros((transformers, len(layout.head)), np.float32),
         np.zeros(transformers, TALLY),
+        np.full(1, -1, np.int64),
     )
 
 
@@ -113,7 +116,7 @@ def observe_site(
                 _write_stay_prices(prices, t, port.departure, sight.hour_steps, block)
 
     first = sight.heads[0]
-    _write_clock(episodes.wall_clock_s[env, t], (site.steps - t) * site.step_hours, first)
+    _write_clock(episodes.wall_clock_s[env, t], (site.steps - t) * site.step_hours, sight)
     _write_prices(episodes.prices[env, 0], t, sight.hour_steps, first)
     if head_size > MESSAGE_AT:
         _write_messages(site, episodes, state, env, t, sight)
@@ -188,10 +191,13 @@ def _write_stay_prices(
 
 
 @inner
-def _write_clock(wall_clock_s: int, left_hours: float, row: Floats32) -> None:
-    angle = wall_clock_s % 86_400 * (2 * math.pi / 86_400)
-    row[0] = math.sin(angle)
-    row[1] = math.cos(angle)
+def _write_clock(wall_clock_s: int, left_hours: float, sight: Sight) -> None:
+    row, in_day_s = sight.heads[0], wall_clock_s % 86_400
+    # The envs of a batch mostly share their time of day.
+    if in_day_s != sight.written_s[0]:
+        sight.written_s[0] = in_day_s
+        row[0] = math.sin(in_day_s * (2 * math.pi / 86_400))
+        row[1] = math.cos(in_day_s * (2 * math.pi / 86_400))
     row[2] = (wall_clock_s // 86_400 + 3) % 7 >= 5  # 1970 began on a Thursday
     row[3] = min(left_hours / 24, 1.0)
 
@@ -227,7 +233,8 @@ def _write_messages(
         base_kw, reduction_kw = known_grid(episodes, env, w, t, t)
         tally.room_kw = transformer.max_kw - reduction_kw - base_kw
         least_kw, sum_kw = math.inf, 0.0
-        for ahead in range(1, 4 * sight.hour_steps + 1):
+        # With no EV there, what is stated per EV is zero anyway.
+        for ahead in range(1, 4 * sight.hour_steps + 1 if tally.plugged else 0):
             later_base_kw, later_reduction_kw = known_grid(episodes, env, w, t, t + ahead)
             room_kw = transformer.max_kw - later_reduction_kw - later_base_kw
             sum_kw += room_kw
