@@ -1,5 +1,6 @@
 """What a policy or a user's function may know before a step."""
 
+import copy
 import functools
 from typing import Any, NamedTuple
 
@@ -81,6 +82,14 @@ class View:
     desired_kwh = _port_field("desired_kwh", "What it should hold when it leaves.", hidden=True)
     min_kwh = _port_field("min_kwh", "Where discharging stops.", hidden=True)
     departure = _port_field("departure", "The first step in which it is gone.", hidden=True)
+
+    def as_batch(self) -> "View":
+        """One site's view with a leading env axis, as a `batched` function takes it."""
+        batch = copy.copy(self)
+        vars(batch).pop("headroom_kw", None)
+        batch._squeeze = slice(None)
+        batch.ports, batch.observations = self.ports[np.newaxis], self.observations[np.newaxis]
+        return batch
 
     def require_reveal(self, what: str) -> None:
         """Raise `InputError` if the task hides `what`."""

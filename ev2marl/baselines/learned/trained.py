@@ -1,6 +1,5 @@
 """A trained policy as a `Policy`."""
 
-import copy
 from pathlib import Path
 
 import numpy as np
@@ -60,16 +59,8 @@ class Trained(Policy):
         function, whole_site = self._observation, self.card.design.scope == "site"
         if function is None:
             return view.flat_observation if whole_site else view.observations
-        result = function(_batch_of_one(view))[0] if is_batched(function) else function(view)
+        result = function(view.as_batch())[0] if is_batched(function) else function(view)
         seen = finite_array(result, "The observation function").astype(np.float32)
         if not whole_site and (seen.ndim != 2 or len(seen) != len(view.site.agents)):
             raise InputError(f"The observation function gave {seen.shape}, not a row per station.")
         return seen.ravel() if whole_site else seen
-
-
-def _batch_of_one(view: View) -> View:
-    batch = copy.copy(view)
-    vars(batch).pop("headroom_kw", None)
-    batch._squeeze = slice(None)
-    batch.ports, batch.observations = view.ports[np.newaxis], view.observations[np.newaxis]
-    return batch
