@@ -27,6 +27,7 @@ from ev2marl.scenario import Scenario
 from ev2marl.scenario.file import SUFFIX
 
 DEFAULT_EPISODES = 20
+CONTROL = "random+safety"
 
 
 @dataclass(frozen=True)
@@ -191,7 +192,11 @@ def _policies(given: Any, setups: list[Setup]) -> tuple[dict[str, Policy], list[
         else:
             raise InputError(f"The policy {name} {objection}")
     # A policy that leans on the safety layer is only as good as what it adds to the layer.
-    for policy in list(chosen.values()):
-        if isinstance(policy, Safe) and not (setups[0].settings.safety and "random" in chosen):
-            chosen.setdefault("random+safety", Safe(Random(), policy.reserve))
+    for name, policy in list(chosen.items()):
+        shown = CONTROL in chosen or (setups[0].settings.safety and "random" in chosen)
+        if isinstance(policy, Safe) and not shown:
+            chosen[CONTROL] = Safe(Random(), policy.reserve)
+            notes.append(
+                f"{name} brings the safety layer, so {CONTROL} shows what that does alone."
+            )
     return chosen, notes

@@ -1,6 +1,7 @@
 """Where pictures go: into arrays, or into a window."""
 
 import warnings
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ev2marl.render.scene import Scene
 from ev2marl.render.style import styled
 
 
-class Viewer:
+class Viewer(ABC):
     """Keeps one picture for as long as its episode lasts."""
 
     def __init__(self, title: str, frames_per_second: float) -> None:
@@ -22,12 +23,13 @@ class Viewer:
         self._picture: Picture | None = None
         self._state: State | None = None  # each reset makes a new one
 
+    @abstractmethod
     def show(self, scene: Scene) -> Any:
         """Draw `scene`."""
-        raise NotImplementedError
 
     def close(self) -> None:
-        """Let go of any window."""
+        """Let go of the picture, and of any window."""
+        self._picture = self._state = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Canvases and windows cannot be pickled, so a copy starts afresh.

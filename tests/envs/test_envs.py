@@ -21,7 +21,7 @@ ID = "ev2marl/Charging-v0"
 MIXED = ["topology=mixed"]
 
 
-@pytest.mark.filterwarnings("error", "ignore:.*not having a spec")
+@pytest.mark.filterwarnings("error", "ignore:.*there is no display")
 @pytest.mark.parametrize("case", CASES)
 def test_the_libraries_own_checks_pass(case):
     parallel_api_test(ev2marl.parallel_env(case))
