@@ -8,7 +8,7 @@ series:  # with prices=, load=, pv=, setpoint= or a replayed log
 setpoint:  # with setpoint=
   task: tracking  # the task that follows a setpoint
 
-log:  # with sessions=
+log:  # with sessions=; if you set step_minutes, steps also becomes a whole day's
   timezone: null  # the zone that the log names
   calendar:  # the days that are drawn
     days: all  # weekends too

@@ -93,7 +93,7 @@ def _chosen_keys(given: Mapping[str, Any], case: DictConfig, final: DictConfig) 
 def _with_implied(config: DictConfig, chosen: Sequence[str]) -> DictConfig:
     """The config with what its files imply, under the `chosen` keys."""
     try:
-        files = {key: config.get(key) for key in ("case", "fit", *FILE_KEYS)}
+        files = {key: config.get(key) for key in ("case", "fit", "step_minutes", *FILE_KEYS)}
     except OmegaConfBaseException as error:
         raise InputError(f"config: {error.full_key}: {str(error).splitlines()[0]}") from None
     for key, value in implied(files, chosen).items():

@@ -45,6 +45,10 @@ def implied(config: Mapping[Any, Any], chosen: Collection[str]) -> dict[str, Any
             values |= sections["bare_site"]
     if log:
         values |= sections["log"]
+        minutes = config.get("step_minutes")
+        if "step_minutes" in chosen and isinstance(minutes, int | float) and 0 < minutes <= 1440:
+            # Fewer steps would leave part of every logged day out.
+            values["steps"] = round(1440 / minutes)
     if (log and not config.get("fit")) or any(config.get(key) for key in SERIES_KEYS):
         values |= sections["series"]
     if config.get("setpoint"):

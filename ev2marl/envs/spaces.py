@@ -105,7 +105,9 @@ class StationActions:
         if isinstance(actions, Mapping):
             return self.from_dict(actions)
         if getattr(actions, "ndim", 1) == 2:
-            return self.from_array(actions[np.newaxis], 1)
+            return self._unpadded(
+                numbers(actions, self._shape, "actions[station, port]")[np.newaxis]
+            )
         return numbers(actions, (self._site.ports,), "The action")[np.newaxis]
 
     def from_array(self, actions: Any, envs: int) -> Floats:

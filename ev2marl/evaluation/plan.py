@@ -138,6 +138,12 @@ def _logged_days(generator: Generator, stays: Records, seeds: list[int]) -> tupl
         f"{first} to {last}, each once: {played_kwh:,.1f} of {stays['energy_kwh'].sum():,.1f} kWh."
     )
     note += f" episodes={len(apart)} plays them all." * (len(days) < len(apart))
+    if span_s < 86_400:
+        note += (
+            f" An episode has only {span_s / 3600:g} hours, so the rest of each day is left out."
+        )
+    if played_kwh > stays["energy_kwh"].sum() + 1e-6:
+        note += " Where the clocks go forward, two days share an hour."
     count = len(start_s)
     return [seed - seed % count + day for seed, day in zip(seeds, days, strict=False)], note
 

@@ -17,12 +17,13 @@ from ev2marl.envs import results
 from ev2marl.envs.setup import RESULT_COLUMNS
 from ev2marl.envs.simulation import Simulation
 from ev2marl.envs.spaces import StationActions
-from ev2marl.errors import InputError
+from ev2marl.errors import DataWarning, InputError
 from ev2marl.evaluation.plan import Day
 from ev2marl.evaluation.trace import Trace
 from ev2marl.jit import stopwatch
 
 Row = dict[str, Any]
+SURELY_NOT_A_SHARE = 3.0
 
 
 @dataclass(frozen=True)
@@ -65,16 +66,25 @@ def _play(day: Day, name: str, policy: Policy) -> tuple[Row, Trace | None]:
     simulation = Simulation(setup)
     by_station = StationActions(simulation.site)
     terms: dict[str, Floats] = {}
+    largest = 0.0
     simulation.reset(day.seed)
     with stopwatch() as seconds:
         policy.reset(day.seed)
         if policy.clairvoyant:
             policy.foresee(simulation.scenario(0))
         while not simulation.done:
-            simulation.step(by_station.from_any(policy.act(simulation.view(0))))
+            actions = by_station.from_any(policy.act(simulation.view(0)))
+            simulation.step(actions)
+            largest = max(largest, np.abs(actions).max())
             for term, shares in simulation.reward_terms().items() if day.traced else ():
                 terms[term] = terms.get(term, 0.0) + shares[0]
         spent_s = seconds()
+    if largest > SURELY_NOT_A_SHARE:
+        message = (
+            f"The actions of {name} go far beyond 1, and were clipped. An action is a share of the "
+            "port's current; view.actions_for turns kW into one."
+        )
+        warnings.warn(message, DataWarning, stacklevel=1)
 
     start = datetime.fromtimestamp(int(simulation.episodes.start_s[0]), simulation.site.zone)
     row: Row = dict(results.single_metrics(simulation))

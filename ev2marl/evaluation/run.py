@@ -105,6 +105,13 @@ def _play(plan: Plan, output: Output | None, progress: bool | None) -> pd.DataFr
     _report_failures(failures, everything=len(failures) == len(rows))
     ordered = [rows[name, day.episode] for name in plan.policies for day in plan.days]
     table = pd.DataFrame(ordered)
+    if not table["sessions"].any() and settings.replay is None:
+        warnings.warn(
+            "No EV came in any episode, so these results say nothing about the policies. Nobody "
+            "arrives at work on a weekend, or within behaviour.min_stay_hours of the end.",
+            DataWarning,
+            stacklevel=1,
+        )
     return table[sorted(table.columns, key=lambda column: column == "error")]
 
 

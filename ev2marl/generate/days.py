@@ -173,7 +173,8 @@ class Days:
         if not len(days):
             raise InputError(
                 f"No day from {first} to {last} fits calendar.days={calendar.days}"
-                f"{' and has a logged stay' * (stays is not None)}. Widen the calendar."
+                f"{' and has a logged stay' * (stays is not None)}. Widen the calendar"
+                f"{', or raise steps' * (stays is not None)}."
             )
         return days, start_s
 

@@ -55,7 +55,7 @@ class Generator:
         self._habits = habits_of(settings.behaviour, self.site)
         if log:
             self._model_names += [f"{name} (enlarged)" for name in self._model_names]
-            notes.add(*_car_notes(settings, self._fleet.models))
+            notes.add(*_car_notes(settings, self._fleet.models), *_added_notes(settings))
         needs = {"prices": self._prices.series} if self._prices.series else {}
         self.days = Days(
             settings, self.site, default_split, needs | self._power, self.logged, notes
@@ -217,6 +217,21 @@ def _car_notes(settings: Settings, models: Records) -> list[str]:
         if getattr(settings.fleet, key) != usual.fleet[key]
     ]
     return notes + [f"With a log, these have no effect: {', '.join(idle)}."] * bool(idle)
+
+
+def _added_notes(settings: Settings) -> list[str]:
+    grid = settings.grid
+    parts = {
+        "load": grid.load_peak_share and not settings.load,
+        "PV": grid.pv_kwp_per_port and not settings.pv,
+        "demand response": grid.demand_response.reduction_share,
+    }
+    added = ", ".join(name for name, is_drawn in parts.items() if is_drawn)
+    note = (
+        f"The site also carries generated {added}, which the log does not show and an assumed "
+        "grid limit does not allow for. grid=none leaves that out."
+    )
+    return [note] * bool(added)
 
 
 def _power_notes(power: Mapping[str, Series], limits_kw: Floats) -> list[str]:

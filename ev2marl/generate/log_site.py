@@ -22,7 +22,8 @@ def with_stations(topology: Topology, log: Log, notes: Notes) -> Topology:
         entries = [ListedStation(name=n, ports=p) for n, p in zip(log.names, ports, strict=True)]
         added = int((log.ports - np.maximum(log.named_ports, 1)).sum())
         notes.add(
-            f"The log shows {counted(len(entries), 'station')} with {counted(sum(ports), 'port')}"
+            f"The log shows {counted(len(entries), 'station')} with "
+            + counted(int(log.ports.sum()), "port")
             + f", {added:,} of them added because stays overlap" * (added > 0)
             + ". topology=FILE gives your own."
         )

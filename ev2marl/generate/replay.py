@@ -1,7 +1,10 @@
 """The replay: the same scenario for every seed."""
 
+import warnings
+
 from ev2marl.core.episodes import pack, site_of
 from ev2marl.core.layout import Episodes
+from ev2marl.errors import DataWarning
 from ev2marl.generate.streams import Seeds
 from ev2marl.scenario import Scenario
 
@@ -15,6 +18,13 @@ class Replay:
         self.degradation = scenario.degradation
         self.original = scenario.replace(task=self.task)
         self._episodes: Episodes | None = None
+        kinds = {station.name: station.kind for station in scenario.stations}
+        for k, stay in enumerate(scenario.sessions):
+            key = f"max_{kinds[stay.station]}_kw"
+            if not getattr(stay, key) and stay.desired_kwh > stay.arrival_kwh:
+                message = f"sessions[{k}] cannot charge at {stay.station!r}, as its {key} is 0."
+                warnings.warn(message, DataWarning, stacklevel=1)
+                break
 
     def draw(self, seeds: Seeds) -> Episodes:
         """The scenario, once for each seed."""

@@ -24,6 +24,8 @@ _CENTS = re.compile(
     r"(?i)¢|(?<![^\W\d_])(?:(?:euro?)?(?:cts?|cents?|centimes)|pence|[oöø]re|rp|rappen|snt)"
     r"(?![^\W\d_])|(?:ct|cent)s?(?:per)?kwh|(?<![^\W\d_])(?:c€?|ceur|p)(?: ?/ ?|[_ ]per[_ ]|_)kwh"
 )
+# Small coins that tell their currency, by how they start. Three countries share the öre.
+_COINS = {"p": "GBP", "r": "CHF", "öre": "kr", "øre": "kr", "ore": "kr"}
 _CHOICES = {
     "energy": "Wh, kWh or MWh",
     "power": "W, kW or MW, or Wh, kWh or MWh per interval",
@@ -41,6 +43,12 @@ class Unit:
 def currency_in(text: str) -> str | None:
     tokens = [*words(text).split(), *re.findall("[€£$]", text)]
     return next((_CURRENCIES[token] for token in tokens if token in _CURRENCIES), None)
+
+
+def _currency_of_coin(text: str) -> str | None:
+    coin = _CENTS.search(text)
+    spelled = coin[0].lower() if coin else ""
+    return next((code for start, code in _COINS.items() if spelled.startswith(start)), None)
 
 
 def _is_in_cents(text: str) -> bool:
@@ -84,7 +92,8 @@ def stated_currency(column: Column, table: Table) -> str | None:
         if re.search("currency|wahrung|valuta|devise|unit|einheit|eenheid", words(other.name)):
             texts += other.sample.head(1).tolist()
     texts += [note for note in table.notes[:200] if is_price_unit(note)]
-    return next(filter(None, map(currency_in, texts)), None)
+    found = (find(text) for find in (currency_in, _currency_of_coin) for text in texts)
+    return next(filter(None, found), None)
 
 
 def find_units(

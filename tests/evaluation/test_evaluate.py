@@ -6,7 +6,7 @@ from pytest import approx
 import ev2marl
 from ev2marl import DataWarning, InputError
 from ev2marl.evaluation.stored import StoredRun
-from tests.builders import run, scenario
+from tests.builders import run, scenario, station
 from tests.evaluation import policies
 
 OWN = "tests.evaluation.policies"
@@ -71,6 +71,7 @@ def test_the_default_list_skips_with_a_note(caplog):
         ({"policies": [3]}, "A policy is"),
         ({"policies": [lambda view: [np.nan]]}, "is nan"),
         ({"policies": [lambda view: [1, 1]]}, r"shape \(1,\)"),
+        ({"policies": [lambda view: np.ones((2, 1))]}, r"shape \(1, 1\)"),
         ({"episodes": 0}, "episodes"),
         ({"seed": -1}, "seed"),
         ({"overrides": ["save_replays=true"]}, "needs a folder"),
@@ -158,3 +159,16 @@ def test_intervals_are_students():
     summary = ev2marl.summarise(table).loc["a", "profit"]
     # t(0.975, 3) = 3.1824, and the standard deviation is sqrt(14 / 3).
     assert summary.to_dict() == approx({"mean": 3, "ci95": 3.1824 * (14 / 3) ** 0.5 / 2}, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("case", "policy", "overrides", "message"),
+    [
+        ("workplace", "afap", ["start=2023-10-28"], "No EV came"),
+        (scenario(stations=[station(kind="dc")]), "afap", [], "max_dc_kw is 0"),
+        (scenario(), lambda view: [11.0], [], "actions_for"),
+    ],
+)
+def test_a_run_that_cannot_mean_what_was_intended_warns(case, policy, overrides, message):
+    with pytest.warns(DataWarning, match=message):
+        ev2marl.evaluate(case, [policy], 1, overrides=overrides)

@@ -158,3 +158,15 @@ def test_columns_are_named_unquoted(tmp_path):
 def test_options_without_their_file_are_refused(override):
     with pytest.raises(InputError, match="=FILE"):
         set_up("workplace", [override])
+
+
+@pytest.mark.parametrize("step_minutes", [5, 60])
+def test_a_log_keeps_its_whole_days_at_any_step_length(tmp_path, step_minutes):
+    table = afap([*log(tmp_path), f"step_minutes={step_minutes}"], episodes=50)
+    assert table["energy_charged_kwh"].sum() == pytest.approx(68)
+    assert "only 12 hours" in notes([*log(tmp_path), "steps=48"])
+
+
+def test_generated_load_beside_a_log_is_named(tmp_path):
+    assert "generated load, PV, demand response" in notes([*log(tmp_path), "case=workplace"])
+    assert "generated" not in notes(log(tmp_path))

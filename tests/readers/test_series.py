@@ -219,3 +219,15 @@ def test_a_table_is_found_beside_other_json(write):
     path = write(json.dumps({"links": [{"rel": "self"}], "meta": {"unit": "ct/kWh"}, "data": data}))
     assert_series(read_prices(path), "2024-03-13 01:00", "h", [0.01, 0.02])
     assert inspect_file(path).kind == "prices"
+
+
+@pytest.mark.parametrize(
+    ("unit", "currency"),
+    [("p/kWh", "GBP"), ("Rp./kWh", "CHF"), ("öre/kWh", "kr"), ("ct/kWh", None)],
+)
+def test_a_small_coin_tells_its_currency(tmp_path, unit, currency):
+    path = tmp_path / "prices.csv"
+    rows = "".join(f"2024-03-13T0{hour}:00Z,25\n" for hour in range(4))
+    path.write_text(f"Time,Price ({unit})\n{rows}", encoding="utf-8")
+    prices = read_prices(path)
+    assert (prices.iloc[0], prices.attrs["report"].currency) == (0.25, currency)
