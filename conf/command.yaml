@@ -2,6 +2,8 @@
 defaults:
   - config
   - override hydra/job_logging: none
+  # Setting up logging closes every handler, and absl's then closes the stream that it was given.
+  - override hydra/hydra_logging: none
   - _self_
 
 hydra:  # Hydra's own settings

@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 import subprocess
@@ -108,3 +109,16 @@ def test_a_sweep_runs_in_parallel_and_gathers_into_one_report(tmp_path, launcher
     assert results("my sweep/3/results.csv").equals(expected.drop(columns="seconds"))
     main(["report", "my sweep"])
     assert "topology.stations" in (tmp_path / "my sweep" / "report.html").read_text()
+
+
+def test_a_command_closes_none_of_its_hosts_log_handlers():
+    class Watchful(logging.Handler):
+        was_closed = False
+
+        def close(self):
+            self.was_closed = True
+
+    handler = Watchful()
+    with pytest.raises(SystemExit):
+        main(["compare", "start=1999-01-01"])
+    assert not handler.was_closed
