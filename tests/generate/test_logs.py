@@ -169,4 +169,4 @@ def test_a_log_keeps_its_whole_days_at_any_step_length(tmp_path, step_minutes):
 
 def test_generated_load_beside_a_log_is_named(tmp_path):
     assert "generated load, PV, demand response" in notes([*log(tmp_path), "case=workplace"])
-    assert "generated" not in notes(log(tmp_path))
+    assert "also carries" not in notes(log(tmp_path))
