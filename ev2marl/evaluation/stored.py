@@ -23,7 +23,7 @@ REPLAYS, TRACES, FIGURES = "replays", "traces", "figures"
 _TEXTS = ("policy", "replay", "currency")
 _ALWAYS = ["currency", "clairvoyant", "safety"]  # in every row that has results
 _SOMETIMES = ["tracking_error_kw2", "tracking_error_kwh", "safety_changed_kwh"]
-_FLAGS = ["clairvoyant", "safety", "timed_out", "fallback"]
+_FLAGS = ["clairvoyant", "safety"]  # not those that a policy reports, which may hold anything
 # From pandas 3.1 on this is the default, and naming it is deprecated.
 _IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}

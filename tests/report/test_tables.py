@@ -1,7 +1,9 @@
 import pandas as pd
 import pytest
 
+import ev2marl
 from ev2marl import DataWarning, InputError
+from ev2marl.baselines.optimal import SolverWarning
 from ev2marl.evaluation.stored import StoredRun, read_results
 from ev2marl.report import tables, wording
 from ev2marl.report.comparison import comparisons_of
@@ -120,6 +122,21 @@ def test_results_that_a_spreadsheet_altered_are_refused(stored, days, change, re
     (run.folder / "results.csv").write_text(change(run.results))
     with pytest.raises(InputError, match=reason):
         read_results(run.folder / "results.csv")
+
+
+def test_whatever_policies_report_is_read_back(stored, days):
+    class Counting(ev2marl.Policy):
+        def act(self, view):
+            return [0.0] * view.site.ports
+
+        def report(self):
+            return {"timed_out": 3}
+
+    with pytest.warns(SolverWarning):
+        run = stored(days, ["mpc", Counting()], overrides=["policy.time_limit_s=1e-12"])
+    assert set(run.results["fallback"].dropna()) == {"least_laxity"}
+    (comparison,) = comparisons_of(run)
+    assert comparison.label("mpc") == "mpc (3 timed out, 3 fell back)"
 
 
 def test_results_that_a_spreadsheet_only_saved_again_are_the_same(stored, days):
