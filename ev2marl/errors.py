@@ -1,4 +1,4 @@
-"""The error and the warning that users' input can cause."""
+"""The error and the warning that users' input can cause, and help in wording them."""
 
 import difflib
 from collections.abc import Iterable
@@ -19,3 +19,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if close:
         return f"Did you mean {close[0]!r}?"
     return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 stay` or `1,200 stays`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

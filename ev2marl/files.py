@@ -2,6 +2,8 @@
 
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
 
@@ -33,3 +35,22 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {target}: {error.strerror}. Choose another path.") from None
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Keeps a second run out of `folder`. The claim ends with the process, however that ends."""
+    import filelock  # slow to import, and no env needs it
+
+    lock = filelock.FileLock(folder / ".ev2marl.lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"Another run is using {folder}. Choose another out=.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write {folder}: {error.strerror}. Choose another out=.") from None
+    try:
+        yield
+    finally:
+        lock.release()

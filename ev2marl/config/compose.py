@@ -13,11 +13,12 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from ev2marl.config.implied import DEFAULT_CASE, FILE_KEYS, case_name, implied, leaves
+from ev2marl.config.implied import DEFAULT_CASE, FILE_KEYS, case_name, implied
 from ev2marl.config.overrides import parse, quoted, written
 from ev2marl.config.schema import TASK_KEYS, Settings
 from ev2marl.errors import InputError, suggest
 from ev2marl.files import bundled
+from ev2marl.nested import leaves
 
 Config = DictConfig | Mapping[str, Any]
 

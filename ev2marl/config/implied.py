@@ -1,27 +1,19 @@
 """The settings that a user's files imply. They lie above the case and below the user's own."""
 
 import functools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import yaml
 
 from ev2marl.files import bundled
+from ev2marl.nested import leaves
 
 DEFAULT_CASE = "workplace"
 SERIES_KEYS = ("prices", "load", "pv", "setpoint")
 FILE_KEYS = ("sessions", "ev2gym", *SERIES_KEYS)
 # A current means nothing without these, so whoever sets one has described the ports.
 _PORT_KEYS = ("topology.kind", "topology.voltage_v", "topology.phases")
-
-
-def leaves(node: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each dotted key of a nested config, with its value."""
-    for key, value in node.items():
-        if isinstance(value, dict) and value:
-            yield from leaves(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def case_name(config: Mapping[Any, Any]) -> str | None:

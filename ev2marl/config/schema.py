@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ev2marl.config.implied import leaves
 from ev2marl.config.own_data import Borrow, Read
 from ev2marl.config.policy import PolicyOptions
 from ev2marl.config.topology import Topology
+from ev2marl.nested import leaves
 from ev2marl.scenario import Degradation, Task
 from ev2marl.scenario.parts import Phases, check_power_ranges
 from ev2marl.scenario.time import StepMinutes, ZoneName

@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ev2marl.core.layout import EVENT, GRID, PRICE, SESSION, Episodes, Floats, Integers, Records
+from ev2marl.core.layout import (
+    EVENT,
+    GRID,
+    PRICE,
+    SESSION,
+    Episodes,
+    Floats,
+    Integers,
+    Record,
+    Records,
+)
 from ev2marl.core.site import Site
 from ev2marl.jit import inner, kernel
 from ev2marl.scenario import Scenario, Session
@@ -175,3 +185,12 @@ def known_grid(episodes: Episodes, env: int, w: int, now: int, t: int) -> tuple[
             if event.announced <= now and event.start <= t < event.end:
                 reduction_kw += event.reduction_kw
     return base_kw, reduction_kw
+
+
+@inner
+def known_room(
+    transformer: Record, episodes: Episodes, env: int, w: int, now: int, t: int
+) -> tuple[float, float]:
+    """The most and the least EV power that transformer `w` takes in step `t`, as known in `now`."""
+    base_kw, reduction_kw = known_grid(episodes, env, w, now, t)
+    return transformer.max_kw - reduction_kw - base_kw, transformer.min_kw - base_kw

@@ -3,12 +3,10 @@
 import contextlib
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import yaml
-from filelock import FileLock, Timeout
 
 from ev2marl import __version__
 from ev2marl.config.compose import config_of
@@ -24,33 +22,13 @@ JOURNAL = "unfinished.jsonl"
 
 
 class Output:
-    """A folder, held by one run at a time. `rows` are those that an earlier try of it finished."""
+    """A folder that this run has `claimed`. `rows` are those that an earlier try of it finished."""
 
     def __init__(self, folder: Path, plan: Plan) -> None:
         self.folder, self._plan = folder, plan
         self.rows: list[Row] = []
         self.finished = False
-        self._lock = FileLock(folder / ".ev2marl.lock")
-
-    def __enter__(self) -> "Output":
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire(timeout=0)
-        except Timeout:
-            raise InputError(
-                f"Another run is writing to {self.folder}. Choose another out=."
-            ) from None
-        except OSError as error:
-            raise InputError(f"Cannot write to {self.folder}: {error.strerror}.") from None
-        try:
-            self._take_over()
-        except BaseException:
-            self._lock.release()
-            raise
-        return self
-
-    def __exit__(self, *_: Any) -> None:
-        self._lock.release()
+        self._take_over()
 
     def save_days(self) -> None:
         """Write the scenarios that replays and the report need."""
@@ -113,11 +91,7 @@ class Output:
     def _clear(self) -> None:
         """Remove what the earlier run wrote, so that none of it passes for this run's."""
         replay = self._plan.settings.replay
-        patterns = [
-            *stored.FILES,
-            JOURNAL,
-            f"{stored.TRACES}/episode_*",
-        ]
+        patterns = [*stored.FILES, JOURNAL, f"{stored.TRACES}/episode_*"]
         if replay is None or not Path(replay).resolve().is_relative_to(self.folder.resolve()):
             patterns.append(f"{stored.REPLAYS}/episode_*")
         for pattern in patterns:

@@ -3,7 +3,7 @@
 import dataclasses
 import traceback
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -57,6 +57,16 @@ def play_all(day: Day, policies: Mapping[str, Policy]) -> list[Played]:
     return played
 
 
+def decisions(policy: Policy, simulation: Simulation, seed: int) -> Iterator[Floats]:
+    """A policy's actions for each step of a batch of one. The caller resets it and steps it."""
+    by_station = StationActions(simulation.site)
+    policy.reset(seed)
+    if policy.clairvoyant:
+        policy.foresee(simulation.scenario(0))
+    while not simulation.done:
+        yield by_station.from_any(policy.act(simulation.view(0)))
+
+
 def _play(day: Day, name: str, policy: Policy) -> tuple[Row, Trace | None]:
     setup = day.setup
     if isinstance(policy, Safe):
@@ -64,16 +74,11 @@ def _play(day: Day, name: str, policy: Policy) -> tuple[Row, Trace | None]:
         safe = setup.settings.replace(safety=True, safety_reserve=policy.reserve)
         setup, policy = dataclasses.replace(setup, settings=safe), policy.policy
     simulation = Simulation(setup)
-    by_station = StationActions(simulation.site)
     terms: dict[str, Floats] = {}
     largest = 0.0
     simulation.reset(day.seed)
     with stopwatch() as seconds:
-        policy.reset(day.seed)
-        if policy.clairvoyant:
-            policy.foresee(simulation.scenario(0))
-        while not simulation.done:
-            actions = by_station.from_any(policy.act(simulation.view(0)))
+        for actions in decisions(policy, simulation, day.seed):
             simulation.step(actions)
             largest = max(largest, np.abs(actions).max())
             for term, shares in simulation.reward_terms().items() if day.traced else ():

@@ -1,6 +1,5 @@
 """A comparison's folder: the names of its files, and reading it back."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +12,12 @@ import yaml
 from ev2marl.core.metrics import METRIC_NAMES
 from ev2marl.errors import InputError
 from ev2marl.evaluation.trace import Trace
+from ev2marl.formats import Format
 from ev2marl.scenario import Scenario
 from ev2marl.scenario.file import SUFFIX
 
 FORMAT, VERSION = "ev2marl-results", 1
+_MANIFEST_FILE = Format(FORMAT, VERSION, "comparison's record", max_bytes=1_000_000)
 RESULTS, CONFIG, MANIFEST, REPORT = "results.csv", "config.yaml", "run.json", "report.html"
 FILES = (RESULTS, REPORT, CONFIG, MANIFEST)
 REPLAYS, TRACES, FIGURES = "replays", "traces", "figures"
@@ -139,16 +140,7 @@ def read_config(folder: Path) -> dict[str, Any]:
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     """What `run.json` says, once its version is known to be one that we read."""
-    path = folder / MANIFEST
-    try:
-        manifest = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
-    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
-        raise InputError(f"{path} was not written by `ev2marl compare`. Choose another folder.")
-    if manifest.get("version") != VERSION:
-        raise InputError(f"{path} has format version {manifest.get('version')}. Upgrade ev2marl.")
-    return manifest
+    return _MANIFEST_FILE.mark | _MANIFEST_FILE.read(folder / MANIFEST)
 
 
 @dataclass(frozen=True)

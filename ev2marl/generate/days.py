@@ -10,9 +10,9 @@ from ev2marl.config.schema import Settings, Split
 from ev2marl.core.episodes import wall_clock_s
 from ev2marl.core.layout import Flags, Integers, Records
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError
+from ev2marl.errors import InputError, counted
 from ev2marl.generate import data, streams
-from ev2marl.generate.notes import Notes, counted
+from ev2marl.generate.notes import Notes
 from ev2marl.generate.series import Series
 from ev2marl.generate.signals import DAY_S, QUARTER_S
 from ev2marl.jit import kernel

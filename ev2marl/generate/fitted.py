@@ -16,7 +16,7 @@ from ev2marl.generate import streams
 from ev2marl.generate.log import MOST_AC_KW, Log
 from ev2marl.generate.log_site import reach_kw
 from ev2marl.generate.notes import Notes
-from ev2marl.generate.sessions import FIRST_MONDAY_S, WEEK_S
+from ev2marl.generate.sessions import WEEK_S, week_s
 from ev2marl.generate.signals import DAY_S
 from ev2marl.generate.stays import VISIT, fill_visit, on_steps
 from ev2marl.jit import kernel
@@ -105,8 +105,8 @@ def draw_visits(
 def _fill_slots(clock_s: Integers, early: int, step_s: int, slots: Integers) -> None:
     """The slot of each step, from `early` steps before the clock's first."""
     for t in range(-early, len(slots) - early):
-        moment_s = clock_s[t] if t >= 0 else clock_s[0] + t * step_s
-        is_weekend = (moment_s - FIRST_MONDAY_S) % WEEK_S >= 5 * DAY_S
+        moment_s = week_s(clock_s, t, step_s)
+        is_weekend = moment_s >= 5 * DAY_S
         slots[early + t] = moment_s % DAY_S // step_s + is_weekend * -(-DAY_S // step_s)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ev2marl.config.schema import Settings
 from ev2marl.core.layout import PRICE, Integers, Records
-from ev2marl.errors import InputError
+from ev2marl.errors import InputError, counted
 from ev2marl.generate import data
-from ev2marl.generate.notes import Notes, counted
+from ev2marl.generate.notes import Notes
 from ev2marl.generate.series import Series, reading_options, signal_of
 from ev2marl.generate.sessions import FIRST_MONDAY_S, WEEK_S
 from ev2marl.generate.signals import Signal

@@ -35,8 +35,3 @@ class Notes:
                 self.add(str(warning.message))
             else:
                 warnings.warn(warning.message, stacklevel=3)
-
-
-def counted(count: int, noun: str) -> str:
-    """`1 stay` or `1,200 stays`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ev2marl.config.own_data import Reading
 from ev2marl.config.schema import Settings
-from ev2marl.errors import InputError
-from ev2marl.generate.notes import Notes, counted
+from ev2marl.errors import InputError, counted
+from ev2marl.generate.notes import Notes
 from ev2marl.generate.signals import Signal
 
 _NOUNS = {"load": "load", "pv": "PV", "setpoint": "setpoint"}

@@ -80,7 +80,8 @@ def shrink_need(session: Record, station: Record, port: Record, step_hours: floa
 
 
 @inner
-def _week_s(clock_s: Integers, t: int, step_s: int) -> int:
+def week_s(clock_s: Integers, t: int, step_s: int) -> int:
+    """The seconds since Monday 00:00 at step `t`, which may be before the clock's first."""
     moment_s: int = clock_s[t] if t >= 0 else clock_s[0] + t * step_s
     return (moment_s - FIRST_MONDAY_S) % WEEK_S
 
@@ -103,7 +104,7 @@ def _draw(
     last_arrival = site.steps - habits.min_stay_steps - 1
     for env in range(len(seeds)):
         for t in range(-early, site.steps):
-            rate = mean_over(habits.arrivals, QUARTER_S, _week_s(clock_s[env], t, step_s), step_s)
+            rate = mean_over(habits.arrivals, QUARTER_S, week_s(clock_s[env], t, step_s), step_s)
             chances[early + t] = rate * step_s / QUARTER_S
         for station in site.stations:
             shares = fleet.cumulative_share[int(station.is_dc)]
@@ -117,7 +118,7 @@ def _draw(
                         continue
                     stream, need_noise, stay_noise = streams.normals(stream)
                     stream, model_draw = streams.uniform(stream)
-                    quarter = _week_s(clock_s[env], t, step_s) // QUARTER_S
+                    quarter = week_s(clock_s[env], t, step_s) // QUARTER_S
                     hours = habits.stay_hours[quarter] * (1 + habits.stay_spread * stay_noise)
                     stay = min(max(hours / site.step_hours, habits.min_stay_steps), site.steps - t)
                     arrival, t = max(t, 0), t + round(stay)

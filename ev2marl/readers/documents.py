@@ -1,5 +1,6 @@
 """Small YAML and JSON documents of settings, as plain text in dicts and lists."""
 
+import difflib
 import json
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import yaml
 from pydantic import TypeAdapter, ValidationError
 
-from ev2marl.errors import suggest
+from ev2marl.nested import leaves
 from ev2marl.readers.json_tables import looks_like_json, parse_json
 from ev2marl.readers.source import MAX_NESTING, Source, decode, read_content
 
@@ -92,7 +93,7 @@ class Fields:
         self._source, self._where = source, where
         if not isinstance(mapping, Mapping):
             raise source.error(f"{where}should hold keys with values.")
-        self._values = _flat(mapping, "")
+        self._values = dict(leaves(mapping, keep_empty=False))
         self._asked: set[str] = set()
 
     def get(self, key: str, kind: Any) -> Any:
@@ -110,20 +111,11 @@ class Fields:
     def need(self, key: str, kind: Any) -> Any:
         """The value as `kind`."""
         if (value := self.get(key, kind)) is None:
-            hint = suggest(key, self.unused())
-            hint = f" Is {hint[13:-1]} a misspelling of it?" if hint.startswith("Did") else ""
+            close = difflib.get_close_matches(key, self.unused(), n=1)
+            hint = f" Is {close[0]!r} a misspelling of it?" if close else ""
             raise self._source.error(f"{self._where}{key} is missing. Add it.{hint}")
         return value
 
     def unused(self) -> list[str]:
         """The keys that nobody asked for, in the file's order."""
         return [key for key in self._values if key not in self._asked]
-
-
-def _flat(mapping: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in mapping.items():
-        flat |= (
-            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-        )
-    return flat

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ev2marl.nested import leaves
 from ev2marl.readers.grid import TEXT, Grid, as_text, stack_rows
 from ev2marl.readers.source import MAX_NESTING, Source
 
@@ -140,15 +141,7 @@ def _rows(records: Iterator[Any], places: dict[str, int]) -> Iterator[list[str]]
     """Records as rows; `places` grows by each new key."""
     for record in records:
         row = [""] * len(places)
-        for name, value in _flatten(record if isinstance(record, dict) else {}, ""):
+        for name, value in leaves(record if isinstance(record, dict) else {}, keep_empty=False):
             place = places.setdefault(name, len(places))
             row[place : place + 1] = [as_text(value)]
         yield row
-
-
-def _flatten(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for key, value in record.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value

@@ -9,6 +9,7 @@ import pandas as pd
 from ev2marl.core.metrics import METRIC_NAMES
 from ev2marl.core.site import Site
 from ev2marl.envs.setup import RESULT_COLUMNS
+from ev2marl.errors import counted
 from ev2marl.evaluation.stored import CONFIG, RESULTS, StoredRun, require_numbers
 from ev2marl.evaluation.summary import marked, summarise
 from ev2marl.report.columns import COLUMNS, GOALS, Column
@@ -92,11 +93,6 @@ def _own_metrics(settings: Stated, results: pd.DataFrame) -> list[str]:
     between = names[names.index("reward") + 1 : names.index("seconds")]
     built_in = (*METRIC_NAMES, *RESULT_COLUMNS, *COLUMNS, "safety_changed_share")
     return [name for name in dict.fromkeys([*settings.metrics, *between]) if name not in built_in]
-
-
-def counted(count: int, thing: str) -> str:
-    """Such as `1 station` or `1,000 stations`."""
-    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def comparisons_of(run: StoredRun) -> list[Comparison]:

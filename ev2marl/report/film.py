@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ev2marl.baselines import Policy
 from ev2marl.envs.simulation import Simulation
 from ev2marl.envs.single import RENDER_FPS, scene_of
-from ev2marl.envs.spaces import StationActions
 from ev2marl.evaluation.plan import Day
+from ev2marl.evaluation.play import decisions
 from ev2marl.render.gif import as_gif
 from ev2marl.render.viewers import Camera
 
@@ -24,14 +24,10 @@ def film(day: Day, policy: Policy, title: str) -> bytes:
 
 def _frames(day: Day, policy: Policy, camera: Camera) -> Iterator[NDArray[np.uint8]]:
     simulation = Simulation(day.setup)
-    by_station = StationActions(simulation.site)
     stride = math.ceil(simulation.site.steps / MOST_FRAMES)
     simulation.reset(day.seed)
-    policy.reset(day.seed)
-    if policy.clairvoyant:
-        policy.foresee(simulation.scenario(0))
-    while not simulation.done:
+    for actions in decisions(policy, simulation, day.seed):
         if simulation.t % stride == 0:
             yield camera.show(scene_of(simulation))
-        simulation.step(by_station.from_any(policy.act(simulation.view(0))))
+        simulation.step(actions)
     yield camera.show(scene_of(simulation))

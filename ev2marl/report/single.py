@@ -7,11 +7,11 @@ from pathlib import Path
 
 from ev2marl.core.episodes import site_of
 from ev2marl.core.site import Site
-from ev2marl.errors import DataWarning, InputError
+from ev2marl.errors import DataWarning, InputError, counted
 from ev2marl.evaluation.stored import CONFIG, FIGURES, RESULTS, StoredRun, TracedDay
 from ev2marl.evaluation.summary import marked
 from ev2marl.report import overview, tables, wording
-from ev2marl.report.comparison import Comparison, comparisons_of, counted
+from ev2marl.report.comparison import Comparison, comparisons_of
 from ev2marl.report.day import DayFigures
 from ev2marl.report.page import Drawing, Exhibit, Page, Section, write_page
 from ev2marl.scenario import Scenario

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import yaml
 from ev2marl.config.overrides import parse
 from ev2marl.errors import InputError
 from ev2marl.evaluation.stored import CONFIG, MANIFEST, RESULTS, StoredRun
+from ev2marl.nested import leaves
 from ev2marl.report.comparison import Comparison, comparisons_of
 from ev2marl.report.trained import PROGRESS, TrainedRun
 
@@ -85,7 +86,7 @@ def read_sweep(folder: Path) -> Sweep:
                 or "Name the out= folder of `ev2marl compare`, or of a sweep with -m."
             )
         )
-    flat = {name: dict(_flattened(config)) for name, config in configs.items()}
+    flat = {name: _flattened(config) for name, config in configs.items()}
     every_key = dict.fromkeys(key for config in flat.values() for key in config)
     differing = [k for k in every_key if len({as_text(c.get(k)) for c in flat.values()}) > 1]
     settings = {name: {key: config.get(key) for key in differing} for name, config in flat.items()}
@@ -98,12 +99,8 @@ def as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
-def _flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        elif f"{prefix}{key}" not in _IGNORED:
-            yield f"{prefix}{key}", value
+def _flattened(config: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in leaves(config, keep_empty=False) if key not in _IGNORED}
 
 
 def _telling_keys(

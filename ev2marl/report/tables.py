@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from ev2marl.errors import counted
 from ev2marl.evaluation.stored import TracedDay
 from ev2marl.evaluation.summary import paired_differences, summarise
 from ev2marl.report.columns import COLUMNS, Column
-from ev2marl.report.comparison import Comparison, counted
+from ev2marl.report.comparison import Comparison
 
 FEWER_DAYS = "* Over fewer days than were run, so not comparable with the other rows."
 # A smaller excess over the oracle's overload or unmet energy is within its solver's tolerance.

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from ev2marl.baselines import BUILT_IN
-from ev2marl.report.comparison import Comparison, counted
+from ev2marl.errors import counted
+from ev2marl.report.comparison import Comparison
 from ev2marl.report.tables import SLACK_KWH, columns_of
 
 SERVED = 0.99

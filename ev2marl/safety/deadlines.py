@@ -6,7 +6,7 @@ Whatever is left over has to be charged in the current step.
 """
 
 from ev2marl.core.battery import energy_before_charging, target_kwh
-from ev2marl.core.episodes import known_grid
+from ev2marl.core.episodes import known_room
 from ev2marl.core.layout import Episodes, Records, SiteArrays
 from ev2marl.jit import inner
 
@@ -55,8 +55,8 @@ def plan_backwards(
                 first = k
         for k in range(len(cars)):
             cars[k].weight = cars[k].gain_kwh / (ports[k].charge_efficiency * hours)
-        base_kw, reduction_kw = known_grid(episodes, env, w, now, t)
-        _share_step(cars, (1 - reserve) * (site.transformers[w].max_kw - reduction_kw - base_kw))
+        room_kw, _ = known_room(site.transformers[w], episodes, env, w, now, t)
+        _share_step(cars, (1 - reserve) * room_kw)
         for car in cars:
             car.goal_kwh -= car.use * car.gain_kwh
 

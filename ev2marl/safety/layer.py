@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ev2marl.core.battery import CURRENT_TOLERANCE_A, respond
-from ev2marl.core.episodes import known_grid
+from ev2marl.core.episodes import known_room
 from ev2marl.core.layout import PORT, Episodes, Floats, Integers, Records, SiteArrays
 from ev2marl.core.site import Site
 from ev2marl.core.step import asked_a, station_scales
@@ -152,9 +152,7 @@ def _repair_transformer(
                 late |= needed_a > cars[k].current_a
                 cars[k].current_a = max(cars[k].current_a, needed_a)
 
-    base_kw, reduction_kw = known_grid(episodes, env, w, t, t)
-    room_up_kw = site.transformers[w].max_kw - reduction_kw - base_kw
-    room_down_kw = site.transformers[w].min_kw - base_kw
+    room_up_kw, room_down_kw = known_room(site.transformers[w], episodes, env, w, t, t)
     high_kw = low_kw = 0.0
     for k in range(count):
         high_kw += repair.most_kw(ports[k], cars[k].current_a, hours, reveal)

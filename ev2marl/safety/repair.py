@@ -3,6 +3,7 @@
 import math
 
 from ev2marl.core.battery import (
+    CURRENT_TOLERANCE_A,
     energy_before_charging,
     hours_to_charge,
     offer_to_reach,
@@ -99,7 +100,7 @@ def _raise(
     current_a = min(asked_a, car.current_a + left_a[car.station])
     if most_kw(port, current_a, hours, reveal) > room_kw:
         current_a = min(current_a, (room_kw - MARGIN) / port.kw_per_a)
-    if current_a > car.current_a and current_a >= port.min_charge_a - 1e-4:
+    if current_a > car.current_a and current_a >= port.min_charge_a - CURRENT_TOLERANCE_A:
         left_a[car.station] -= current_a - car.current_a
         car.current_a = current_a
     return room_kw - most_kw(port, car.current_a, hours, reveal)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ev2marl.core.episodes import known_grid
+from ev2marl.core.episodes import known_room
 from ev2marl.core.layout import Episodes, Flags, Floats, Floats32, Record, Records, SiteArrays
 from ev2marl.core.site import Site
 from ev2marl.errors import InputError
@@ -163,7 +163,7 @@ class View:
         return actions
 
     def _own_episodes(self) -> Episodes:
-        """For the safety layer, which reads the grid through `known_grid` alone."""
+        """For the safety layer, which reads the grid through `known_room` alone."""
         episodes = self._episodes
         return episodes._replace(grid=episodes.grid[self._envs], events=episodes.events[self._envs])
 
@@ -206,9 +206,9 @@ def _fill_room(
     for k in range(len(most)):
         for w in range(most.shape[1]):
             for ahead in range(most.shape[2]):
-                base_kw, reduction_kw = known_grid(episodes, first_env + k, w, now, now + ahead)
-                most[k, w, ahead] = site.transformers[w].max_kw - reduction_kw - base_kw
-                least[k, w, ahead] = site.transformers[w].min_kw - base_kw
+                most[k, w, ahead], least[k, w, ahead] = known_room(
+                    site.transformers[w], episodes, first_env + k, w, now, now + ahead
+                )
 
 
 @inner

@@ -9,7 +9,6 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import filelock
 import yaml
 
 from ev2marl.errors import InputError
@@ -31,23 +30,6 @@ class Tally:
     seconds: float = 0.0
     cpu_seconds: float = 0.0
     rows: list[dict[str, float]] = field(default_factory=list)
-
-
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Keeps a second run out of `folder`. The claim ends with the process, however that ends."""
-    lock = filelock.FileLock(folder / ".ev2marl.lock", timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"Another run is using {folder}. Choose another out=.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write {folder}: {error.strerror}. Choose another out=.") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class Output:

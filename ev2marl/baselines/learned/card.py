@@ -8,12 +8,12 @@ from pydantic import NonNegativeInt, model_validator
 
 from ev2marl.baselines.learned.network import Activation, Squash
 from ev2marl.config.schema import Function, Seed
-from ev2marl.errors import InputError
+from ev2marl.formats import Format
 from ev2marl.validation import Count, Name, NonNegative, Number, Share, Validated, require
 
-FORMAT = "ev2marl-policy"
-VERSION = 1
+FORMAT, VERSION = "ev2marl-policy", 1
 MAX_CARD_BYTES = 50_000_000
+_FILE = Format(FORMAT, VERSION, "policy's card", MAX_CARD_BYTES)
 
 Scope = Literal["port", "station", "site"]
 
@@ -68,34 +68,10 @@ class Card(Validated):
 
     def as_json(self) -> str:
         """The file's text."""
-        fields = {"format": FORMAT, "version": VERSION} | self.model_dump(mode="json")
+        fields = _FILE.mark | self.model_dump(mode="json")
         return json.dumps(fields, indent=1, ensure_ascii=False) + "\n"
 
     @classmethod
     def load(cls, path: Path) -> Self:
         """Read and check a card."""
-        try:
-            if path.stat().st_size > MAX_CARD_BYTES:
-                raise InputError(f"it is larger than {MAX_CARD_BYTES:,} bytes")
-            fields = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not JSON in UTF-8: {error}.") from None
-        if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
-            raise InputError(f'{path} is not a policy\'s card: it lacks "format": "{FORMAT}".')
-        version = fields.pop("version", None)
-        if version != VERSION:
-            raise InputError(
-                f"{path} has version {version!r}, and this ev2marl reads version {VERSION}. "
-                "Use the release that wrote it, or a later one."
-            )
-        return cls.from_dict(fields, str(path))
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for key, value in pairs:
-        require(key not in fields, f"the key {key!r} is there twice")
-        fields[key] = value
-    return fields
+        return cls.from_dict(_FILE.read(path), str(path))

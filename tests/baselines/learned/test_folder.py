@@ -81,10 +81,19 @@ def test_a_bad_card_is_explained(folder, change, message):
         read_folder(folder)
 
 
-@pytest.mark.parametrize("text", ["", "{", "[" * 100_000, '{"task": 1, "task": 2}'], ids=len)
-def test_a_card_that_is_not_json(folder, text):
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "is not valid JSON"),
+        ("{", "is not valid JSON at line 1, column 2"),
+        ("[" * 100_000, "nested too deeply"),
+        ('{"task": 1, "task": 2}', "'task' is given twice"),
+    ],
+    ids=["empty", "cut short", "deep", "repeated key"],
+)
+def test_a_card_that_is_not_json(folder, text, message):
     (folder / "card.json").write_text(text)
-    with pytest.raises(InputError, match=r"card\.json is not JSON"):
+    with pytest.raises(InputError, match=rf"card\.json.*{message}"):
         read_folder(folder)
 
 
