@@ -14,9 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from llvmlite import ir
-from numba.core import cgutils, event
-from numba.extending import intrinsic
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -87,41 +85,6 @@ def inner(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers."""
     options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))
-
-
-def _typed_copy(_context: Any, target: Any, source: Any, count: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        into, out_of = (
-            context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 1)
-        )
-        cgutils.raw_memcpy(builder, into.data, out_of.data, values[2], target.dtype.bitwidth // 8)
-
-    if target.dtype == source.dtype and target.layout == source.layout == "C":
-        return numba.void(target, source, numba.intp), generate
-    return None
-
-
-copy_into: Callable[[Any, Any, int], None] = intrinsic(_typed_copy)
-"""In a kernel, copies the first `count` numbers of one array to another as a block.
-
-Numba's slice assignment and plain loops move short rows one number at a time.
-"""
-
-
-def _typed_prefetch(_context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
-        hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]  # to read, keep close, data
-        shape = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [address, *hints])
-
-    return numba.void(array, numba.intp), generate
-
-
-prefetch: Callable[[Any, int], None] = intrinsic(_typed_prefetch)
-"""In a kernel, starts loading an array's item, by flat index. A wrong index does no harm."""
 
 
 def unchecked(function: Function) -> Function:

@@ -8,7 +8,7 @@ import numpy as np
 from ev2marl.core.battery import (
     energy_after_charging,
     energy_before_charging,
-    hours_to_charge,
+    hours_to_target,
     offer_to_reach,
     target_kwh,
 )
@@ -105,7 +105,7 @@ def _fill_wanted(ports: Records, hours: float, wanted_kw: Floats) -> None:
 def _hours_needed(ports: Records, hours: Floats) -> None:
     for p in range(len(ports)):
         if ports[p].plugged:
-            hours[p] = hours_to_charge(ports[p], target_kwh(ports[p]))
+            hours[p] = hours_to_target(ports[p])
 
 
 @kernel

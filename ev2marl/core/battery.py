@@ -49,6 +49,10 @@ def connect(port: Record, station: Record, session: Record) -> None:
     port.charge_efficiency = session.charge_efficiency
     port.discharge_efficiency = session.discharge_efficiency
     port.transition_soc = session.transition_soc
+    port.steady_to_kwh, port.tapering_hours = target_kwh(port), 0.0
+    if port.max_charge_kw > 0 and _knee_kwh(port, port.max_charge_kw) < port.steady_to_kwh:
+        port.steady_to_kwh = _knee_kwh(port, port.max_charge_kw)
+        port.tapering_hours = _tapering_hours(port, port.steady_to_kwh)
 
 
 @inner
@@ -116,19 +120,23 @@ def energy_before_charging(port: Record, goal_kwh: float, offered_kw: float, hou
 
 
 @inner
-def hours_to_charge(port: Record, goal_kwh: float) -> float:
-    """How long the most power that this port gives takes to reach `goal_kwh`."""
-    energy_kwh, offered_kw = port.energy_kwh, port.max_charge_kw
-    if goal_kwh <= energy_kwh:
+def hours_to_target(port: Record) -> float:
+    """How long the most power that this port gives takes to reach `target_kwh`."""
+    if target_kwh(port) <= port.energy_kwh:
         return 0.0
-    if offered_kw <= 0:
+    if port.max_charge_kw <= 0:
         return math.inf
-    linear_end_kwh = max(energy_kwh, min(goal_kwh, _knee_kwh(port, offered_kw)))
-    hours: float = (linear_end_kwh - energy_kwh) / (port.charge_efficiency * offered_kw)
-    if goal_kwh > linear_end_kwh:
-        shrink = (port.capacity_kwh - linear_end_kwh) / (port.capacity_kwh - goal_kwh)
-        hours += math.log(shrink) / _taper_per_hour(port)
+    if port.energy_kwh > port.steady_to_kwh:
+        return _tapering_hours(port, port.energy_kwh)
+    steady_kwh = port.steady_to_kwh - port.energy_kwh
+    hours: float = steady_kwh / (port.charge_efficiency * port.max_charge_kw) + port.tapering_hours
     return hours
+
+
+@inner
+def _tapering_hours(port: Record, from_kwh: float) -> float:
+    shrink = (port.capacity_kwh - from_kwh) / (port.capacity_kwh - target_kwh(port))
+    return math.log(shrink) / _taper_per_hour(port)
 
 
 @inner

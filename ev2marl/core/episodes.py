@@ -174,17 +174,31 @@ def derive(episodes: Episodes) -> None:
 @inner
 def known_grid(episodes: Episodes, env: int, w: int, now: int, t: int) -> tuple[float, float]:
     """Load minus PV, and demand response, of transformer `w` in step `t`, as known in `now`."""
-    grid = episodes.grid[env, w, min(t, episodes.grid.shape[2] - 1)]
+    last = episodes.grid.shape[2] - 1
+    grid = episodes.grid[env, w, min(t, last)]
     base_kw = grid.load_kw - grid.pv_kw if t == now else grid.load_forecast_kw - grid.pv_forecast_kw
-    within = t < episodes.grid.shape[2]
-    if within and now >= grid.last_announced:
-        return base_kw, grid.reduction_kw
+    if t > last:
+        return base_kw, _announced_kw(episodes.events[env, w], now, t)
+    return base_kw, known_reduction_kw(grid, episodes, env, w, now, t)
+
+
+@inner
+def known_reduction_kw(
+    grid: Record, episodes: Episodes, env: int, w: int, now: int, t: int
+) -> float:
+    """The demand response alone, for a step within the series, whose record is `grid`."""
+    if now >= grid.last_announced:
+        return float(grid.reduction_kw)
+    return _announced_kw(episodes.events[env, w], now, t) if now >= grid.first_announced else 0.0
+
+
+@inner
+def _announced_kw(events: Records, now: int, t: int) -> float:
     reduction_kw = 0.0
-    if not within or now >= grid.first_announced:
-        for event in episodes.events[env, w]:
-            if event.announced <= now and event.start <= t < event.end:
-                reduction_kw += event.reduction_kw
-    return base_kw, reduction_kw
+    for event in events:
+        if event.announced <= now and event.start <= t < event.end:
+            reduction_kw += event.reduction_kw
+    return reduction_kw
 
 
 @inner

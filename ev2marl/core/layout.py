@@ -14,6 +14,7 @@ Record = Any
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
 Integers = NDArray[np.int64]
+Indices = NDArray[np.uint32]
 Flags = NDArray[np.bool_]
 
 
@@ -102,6 +103,8 @@ PORT = record(
     charge_efficiency="f8",
     discharge_efficiency="f8",
     transition_soc="f8",
+    steady_to_kwh="f8",  # at the most power, where the taper sets in or the target is reached
+    tapering_hours="f8",  # from there to the target
 )
 
 # One station in the last step.
@@ -162,3 +165,7 @@ class State(NamedTuple):
     transformer_ev_kw: Floats  # [step, env, transformer]
     trace_kwh: Floats  # each session's energy after each step of its stay, end to end
     trace_start: Integers  # [session + 1]
+    # Most stations are empty most of the time. One that sleeps has no EV and a meter at zero.
+    wakes_at: Indices  # [env, station] the first step that has anything to do there
+    awake: Indices  # [env, station] in order, those that are awake for the coming step
+    awake_count: Integers  # [env] how much of `awake` is in use

@@ -17,6 +17,7 @@ from ev2marl.core.layout import (
     SiteArrays,
     State,
 )
+from ev2marl.intrinsics import natural
 from ev2marl.jit import inner, kernel
 
 NEVER = 2**31 - 1
@@ -36,6 +37,9 @@ def initial_state(site: SiteArrays, episodes: Episodes) -> State:
         transformer_ev_kw=np.zeros((site.steps, envs, transformers)),
         trace_kwh=np.zeros(trace_start[-1]),
         trace_start=trace_start,
+        wakes_at=np.zeros((envs, len(site.stations)), np.uint32),
+        awake=np.zeros((envs, len(site.stations)), np.uint32),
+        awake_count=np.zeros(envs, np.int64),
     )
     _queue_first_sessions(site, episodes, state)
     return state
@@ -56,6 +60,17 @@ def _queue_first_sessions(site: SiteArrays, episodes: Episodes, state: State) ->
                 ports[p].station = s
                 if ports[p].next_event == 0:
                     _arrive(ports[p], station, episodes, state)
+        _list_awake(state, env, 0)
+
+
+@inner
+def _list_awake(state: State, env: int, t: int) -> None:
+    """List the stations for step `t`, with no branch for the processor to guess wrongly."""
+    wakes_at, listed, count = state.wakes_at[env], state.awake[env], 0
+    for s in range(len(wakes_at)):
+        listed[natural(count)] = s
+        count += wakes_at[s] <= t
+    state.awake_count[env] = count
 
 
 @inner
@@ -99,6 +114,13 @@ def asked_a(station: Record, action: float) -> float:
 @inner
 def station_scales(station: Record, ports: Records, actions: Floats) -> tuple[float, float]:
     """The factors that keep a station's charging and discharging currents within its limits."""
+    # The usual station cannot reach them.
+    if (
+        station.ports == 1
+        and station.port_max_charge_a <= station.max_charge_a
+        and station.port_max_discharge_a <= station.max_discharge_a
+    ):
+        return 1.0, 1.0
     charge_a = discharge_a = 0.0
     for p in range(station.first_port, station.first_port + station.ports):
         if ports[p].plugged:
@@ -128,25 +150,24 @@ def step_site(
         flows[w].drawn_kw = flows[w].fed_kw = 0.0
 
     site_in_kwh = site_out_kwh = site_profit = 0.0
-    for s in range(len(site.stations)):
+    for k in range(state.awake_count[env]):
+        s = state.awake[env, natural(k)]
         station, meter = site.stations[s], state.meters[env, s]
         meter.unmet_kwh = meter.dissatisfaction = meter.profit = 0.0
-        first = ports[station.first_port]
-        # Most stations are empty most of the time.
-        if station.ports == 1 and not first.plugged and first.next_event != t + 1:
-            meter.power_kw = meter.throughput_kwh = 0.0
-            continue
+        wakes_at = NEVER
         charge_scale, discharge_scale = station_scales(station, ports, actions)
         in_kwh = out_kwh = 0.0
-        for p in range(station.first_port, station.first_port + station.ports):
+        for slot in range(station.ports):
+            p = natural(station.first_port + slot)
             port = ports[p]
+            wakes_at = min(wakes_at, t if port.plugged else port.next_event - 1)
             if port.plugged:
                 current_a = asked_a(station, actions[p])
                 current_a *= charge_scale if current_a > 0 else discharge_scale
                 port.energy_kwh, grid_kwh = respond(port, current_a, hours)
                 port.power_kw = grid_kwh * per_hour
                 port.given_kwh += grid_kwh
-                state.trace_kwh[port.trace_at + t] = port.energy_kwh
+                state.trace_kwh[natural(port.trace_at + t)] = port.energy_kwh
                 in_kwh += max(grid_kwh, 0.0)
                 out_kwh += max(-grid_kwh, 0.0)
                 if port.next_event == t + 1:
@@ -156,17 +177,20 @@ def step_site(
                     _depart(port, p, episodes, env)
             if port.next_event == t + 1:
                 _arrive(port, station, episodes, state)
+        state.wakes_at[env, s] = wakes_at
         meter.power_kw = (in_kwh - out_kwh) * per_hour
         meter.throughput_kwh = in_kwh + out_kwh
         if meter.throughput_kwh > 0:
-            price = episodes.prices[env, station.tariff, t]
+            price = episodes.prices[env, natural(station.tariff), t]
+            flow, power_kw = flows[natural(station.transformer)], meter.power_kw
             meter.profit = out_kwh * price.discharge - in_kwh * price.charge
-            flows[station.transformer].drawn_kw += max(meter.power_kw, 0.0)
-            flows[station.transformer].fed_kw += max(-meter.power_kw, 0.0)
+            flow.drawn_kw += max(power_kw, 0.0)
+            flow.fed_kw += max(-power_kw, 0.0)
             site_in_kwh += in_kwh
             site_out_kwh += out_kwh
             site_profit += meter.profit
     log.charged_kwh, log.discharged_kwh, log.profit = site_in_kwh, site_out_kwh, site_profit
+    _list_awake(state, env, t + 1)
 
     for w in range(len(flows)):
         flow, grid, transformer = flows[w], episodes.grid[env, w, t], site.transformers[w]

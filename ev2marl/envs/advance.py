@@ -4,31 +4,26 @@ import math
 
 from ev2marl.core.layout import Episodes, Floats, Floats32, SiteArrays, State
 from ev2marl.core.step import step_site
-from ev2marl.jit import inner, kernel, prefetch, unchecked
+from ev2marl.envs import warming
+from ev2marl.intrinsics import natural
+from ev2marl.jit import inner, kernel, unchecked
 from ev2marl.tasks import paper
-from ev2marl.tasks.observations import Sight, observe_site
+from ev2marl.tasks.observations import announce, hand_out, observe_ports
 from ev2marl.tasks.rewards import Payment, pay
-
-PREFETCHED_STEPS = 20
+from ev2marl.tasks.sight import Sight
 
 
 @inner
-def _prefetch_series(episodes: Episodes, env: int, t: int) -> None:
-    """Each env's series lie far from the last one's, where the processor would not look ahead."""
-    at = env * episodes.setpoint_kw.shape[1] + t
-    prefetch(episodes.wall_clock_s, at)
-    prefetch(episodes.setpoint_kw, at)
-    grid_at = env * episodes.grid.shape[1] * episodes.grid.shape[2] + t
-    prices_at = env * episodes.prices.shape[1] * episodes.prices.shape[2] + t
-    for ahead in range(PREFETCHED_STEPS):
-        prefetch(episodes.grid, grid_at + ahead)
-    for ahead in range(0, PREFETCHED_STEPS + 8, 2):
-        prefetch(episodes.prices, prices_at + ahead)
+def all_finite(actions: Floats) -> bool:
+    """Whether there is no NaN or infinity."""
+    finite = True
+    for action in actions.flat:
+        finite &= math.isfinite(action)
+    return finite
 
 
-@unchecked
 @kernel
-def advance(
+def advance_envs(
     site: SiteArrays,
     episodes: Episodes,
     state: State,
@@ -46,22 +41,34 @@ def advance(
 
     Returns False, having changed nothing, if an action is not finite.
     """
-    finite = True
-    for action in actions[first_env:end_env].flat:
-        finite &= math.isfinite(action)
-    if not finite:
+    if not all_finite(actions[first_env:end_env]):
         return False
-    for env in range(first_env, end_env):
-        _prefetch_series(episodes, env + 1, t)
-        now = t
+    t = natural(t)
+    now = t + 1 if len(actions) else t
+    for k in range(first_env, end_env):
+        env, following = natural(k), natural(min(k + 1, len(observations) - 1))
+        out, next_out = observations[env], observations[following]
+        warming.warm_state(site, state, following, t, actions, rewards)
+        warming.warm_observation(next_out, 0)
         if len(actions):
             step_site(site, episodes, state, env, t, actions[env], payment.dissatisfaction_decay)
             pay(site, episodes, state, env, t, payment, rewards[env])
-            now += 1
+        warming.warm_prices(episodes, following, t)
+        warming.warm_observation(next_out, 1)
         if not as_in_paper:
-            observe_site(site, episodes, state, env, now, sight, observations[env])
+            observe_ports(site, episodes, state, env, now, sight, out)
+            warming.warm_grid(episodes, state, following, t)
+            warming.warm_observation(next_out, 2)
+            announce(site, episodes, state, env, now, sight, out)
+            warming.warm_sessions(site, episodes, state, following, t)
+            warming.warm_observation(next_out, 3)
+            hand_out(site, episodes, env, now, sight, out)
         elif payment.tracking:
-            paper.observe_tracking(episodes, state, env, now, observations[env, 0])
+            paper.observe_tracking(episodes, state, env, now, out[0])
         else:
-            paper.observe_profit(episodes, state, env, now, sight.reveal, observations[env, 0])
+            paper.observe_profit(episodes, state, env, now, sight.reveal, out[0])
     return True
+
+
+# For calls from Python.
+advance = unchecked(advance_envs)

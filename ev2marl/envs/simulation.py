@@ -1,8 +1,6 @@
 """A batch of sites on one clock. Every env is a view of this."""
 
 import copy
-import functools
-import os
 import secrets
 from collections.abc import Sequence
 from typing import Any
@@ -13,8 +11,8 @@ from numpy.typing import NDArray
 from ev2marl.core.layout import Episodes, Floats, Floats32, State
 from ev2marl.core.step import initial_state
 from ev2marl.envs.advance import advance
+from ev2marl.envs.crew import Crew, usable_cores
 from ev2marl.envs.setup import Setup
-from ev2marl.envs.threads import run_parts
 from ev2marl.errors import InputError
 from ev2marl.generate.streams import Seeds, follow
 from ev2marl.safety import SafetyLayer
@@ -23,8 +21,8 @@ from ev2marl.scenario.limits import check_size
 from ev2marl.tasks import paper
 from ev2marl.tasks.custom import Outcome, is_batched, reward_shares
 from ev2marl.tasks.features import Features
-from ev2marl.tasks.observations import Sight, sight_of
 from ev2marl.tasks.rewards import TERMS, payment_of, split_terms
+from ev2marl.tasks.sight import Sight, sight_of
 from ev2marl.tasks.view import View
 
 Seed = int | Sequence[int] | None
@@ -55,9 +53,11 @@ class Simulation:
         self.seeds: Seeds | None = None
         self.t = site.steps
         self._payment = payment_of(task)
-        parts = min(int(threads), self.num_envs, os.cpu_count() or 1)
-        self._part_starts = [part * self.num_envs // parts for part in range(parts + 1)]
-        self._sights = [sight_of(self.features, site) for _ in range(parts)]
+        self._sight = sight_of(self.features, site)
+        threads = min(int(threads), self.num_envs, usable_cores())
+        self._crew = None
+        if threads > 1:
+            self._crew = Crew([sight_of(self.features, site) for _ in range(threads)])
         self._other_sights: dict[Features, Sight] = {}
         self._as_in_paper = as_in_paper
         self._reward_shape = (self.num_envs, len(site.agents))
@@ -76,8 +76,10 @@ class Simulation:
     def reset(self, seed: Seed = None) -> None:
         """Start new episodes: from `seed + k` in env `k`, or else the ones after the last."""
         seeds = self._seeds_for(seed)
-        self.episodes = self.setup.source.draw(seeds)
+        helper = self._crew.recalled() if self._crew else None
+        self.episodes = self.setup.source.draw(seeds, helper)
         self.state = initial_state(self.site.arrays, self.episodes)
+        self._world = (self.site.arrays, self.episodes, self.state, self._payment)
         self.seeds, self.t, self._scenarios = seeds, 0, {}
         if self.safety is not None:
             self.safety.reset(self.num_envs)
@@ -151,9 +153,8 @@ class Simulation:
         seen = np.empty(self._shape_of(features, as_in_paper), np.float32)
         if features not in self._other_sights:
             self._other_sights[features] = sight_of(features, self.site)
-        world = (self.site.arrays, self.episodes, self.state, self._payment)
         sight, envs = self._other_sights[features], self.num_envs
-        advance(*world, sight, as_in_paper, 0, envs, self.t, _NOTHING, _NOTHING, seen)
+        advance(*self._world, sight, as_in_paper, 0, envs, self.t, _NOTHING, _NOTHING, seen)
         return seen
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
@@ -169,35 +170,13 @@ class Simulation:
     def _shape_of(self, features: Features, as_in_paper: bool) -> tuple[int, ...]:
         if as_in_paper:
             return self.num_envs, 1, paper.size(self.site, self._payment.tracking)
-        return *self._reward_shape, len(features.head) + features.ports * len(features.port)
+        return *self._reward_shape, features.size
 
     def _advance(self, actions: Floats, rewards: Floats, observations: Floats32) -> bool:
-        parts = len(self._sights)
-        if parts == 1:
-            return self._advance_part(actions, rewards, observations, 0)
-        # Checked ahead, as one part must not move on while another refuses.
-        if not np.isfinite(actions).all():
-            return False
-        run_parts(functools.partial(self._advance_part, actions, rewards, observations), parts)
-        return True
-
-    def _advance_part(
-        self, actions: Floats, rewards: Floats, observations: Floats32, part: int
-    ) -> bool:
-        return advance(
-            self.site.arrays,
-            self.episodes,
-            self.state,
-            self._payment,
-            self._sights[part],
-            self._as_in_paper,
-            self._part_starts[part],
-            self._part_starts[part + 1],
-            self.t,
-            actions,
-            rewards,
-            observations,
-        )
+        world, in_paper, t, envs = self._world, self._as_in_paper, self.t, self.num_envs
+        if self._crew is not None and len(actions):
+            return self._crew.step(world, in_paper, t, (actions, rewards, observations))
+        return advance(*world, self._sight, in_paper, 0, envs, t, actions, rewards, observations)
 
     def _seeds_for(self, seed: Seed) -> Seeds:
         if seed is None and self.seeds is not None:

@@ -1,8 +1,10 @@
 """The generator: a day for every seed."""
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from datetime import date, time
 
 import numpy as np
@@ -67,20 +69,25 @@ class Generator:
         notes.add(*_power_notes(self._power, limits_kw))
         self.notes = notes.sentences
 
-    def draw(self, seeds: Seeds) -> Episodes:
-        """One episode for each seed. An episode depends on its own seed alone."""
+    def draw(self, seeds: Seeds, helper: Executor | None = None) -> Episodes:
+        """One episode for each seed. An episode depends on its own seed alone.
+
+        A `helper` draws the grid while this thread draws the EVs and prices.
+        """
         site, settings = self.site, self.settings
         start_s, clock_s = self.days.draw(seeds)
-        carried = self._draw_grid(seeds, start_s, clock_s)
+        draw_grid = functools.partial(self._draw_grid, seeds, start_s, clock_s)
+        grid_drawn = helper.submit(draw_grid).result if helper else draw_grid
         sessions, first_session = self._draw_sessions(seeds, start_s, clock_s)
-        from_s = self.days.in_series("prices", start_s)
+        prices = self._prices.per_step(self.days.in_series("prices", start_s), clock_s, site.step_s)
+        carried, events = grid_drawn()
         episodes = Episodes(
             start_s=start_s,
             wall_clock_s=clock_s,
-            prices=self._prices.per_step(from_s, clock_s, site.step_s),
+            prices=prices,
             setpoint_kw=np.zeros(clock_s.shape),
             grid=carried,
-            events=grid.draw_events(site, settings.grid.demand_response, seeds, clock_s, carried),
+            events=events,
             sessions=sessions,
             first_session=first_session,
         )
@@ -171,7 +178,10 @@ class Generator:
         from_s = self.days.in_series(key, start_s)
         return self._power[key].signal.per_step(from_s, self.site.step_s, self.site.series_length)
 
-    def _draw_grid(self, seeds: Seeds, start_s: Integers, clock_s: Integers) -> Records:
+    def _draw_grid(
+        self, seeds: Seeds, start_s: Integers, clock_s: Integers
+    ) -> tuple[Records, Records]:
+        """The transformers' series, and their demand-response events."""
         site, settings, own = self.site, self.settings.grid, self._power
         carried = np.zeros((len(seeds), len(site.transformers), site.series_length), GRID)
         if "load" in own:
@@ -184,7 +194,7 @@ class Generator:
             grid.draw_pv(site, settings, seeds, start_s + self.days.standard_offset_s, carried)
         if settings.load_peak_share or settings.pv_kwp_per_port or "load" in own or "pv" in own:
             grid.draw_forecasts(settings.forecast_noise, seeds, carried)
-        return carried
+        return carried, grid.draw_events(site, settings.demand_response, seeds, clock_s, carried)
 
 
 def _with_clock(settings: Settings, log: Log, notes: Notes) -> Settings:

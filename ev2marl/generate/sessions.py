@@ -12,6 +12,7 @@ from ev2marl.core.site import Site
 from ev2marl.generate import data, streams
 from ev2marl.generate.fleet import FleetTable
 from ev2marl.generate.signals import DAY_S, QUARTER_S, mean_over
+from ev2marl.intrinsics import natural
 from ev2marl.jit import inner, kernel
 
 WEEK_S = 7 * DAY_S
@@ -113,7 +114,7 @@ def _draw(
                 t = -early
                 while t <= last_arrival:
                     stream, draw = streams.uniform(stream)
-                    if draw >= chances[early + t]:
+                    if draw >= chances[natural(early + t)]:
                         t += 1
                         continue
                     stream, need_noise, stay_noise = streams.normals(stream)

@@ -5,7 +5,7 @@ import math
 from ev2marl.core.battery import (
     CURRENT_TOLERANCE_A,
     energy_before_charging,
-    hours_to_charge,
+    hours_to_target,
     offer_to_reach,
     respond,
     target_kwh,
@@ -54,7 +54,7 @@ def queue_by_laxity(ports: Records, cars: Records, now: int, hours: float, revea
     for k in range(len(cars)):
         port = ports[k]
         if reveal:
-            needed_hours = hours_to_charge(port, target_kwh(port))
+            needed_hours = hours_to_target(port)
             cars[k].urgency = (port.departure - now) * hours - needed_hours
         else:
             cars[k].urgency = port.given_kwh

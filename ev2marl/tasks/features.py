@@ -66,6 +66,11 @@ class Features:
         return CLOCK + PRICES + STATION + self.messages
 
     @property
+    def size(self) -> int:
+        """How many features a station has."""
+        return len(self.head) + self.ports * len(self.port)
+
+    @property
     def message_columns(self) -> slice:
         """Where `messages` are."""
         return slice(len(self.head) - len(self.messages), len(self.head))

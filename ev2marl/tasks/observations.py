@@ -1,32 +1,26 @@
-"""Agents' observations, in the order of `features.py`. Each value lies in [-1, 1]."""
+"""Agents' observations, in the order of `features.py`. Each value lies in [-1, 1].
+
+`observe_ports`, `announce` and `hand_out`, in that order, fill `out[station, feature]` with what
+each agent sees before step `t`.
+"""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from ev2marl.core.battery import hours_to_charge, target_kwh
-from ev2marl.core.episodes import known_grid
-from ev2marl.core.layout import (
-    Episodes,
-    Floats32,
-    Integers,
-    Record,
-    Records,
-    SiteArrays,
-    State,
-    record,
+from ev2marl.core.battery import hours_to_target, target_kwh
+from ev2marl.core.episodes import known_reduction_kw
+from ev2marl.core.layout import Episodes, Floats32, Record, Records, SiteArrays, State
+from ev2marl.intrinsics import copy_into, natural, spread
+from ev2marl.jit import inner
+from ev2marl.tasks.sight import (
+    MESSAGE_AT,
+    MESSAGE_SIZE,
+    POOLED_AT,
+    PRICES_AT,
+    SITE_AT,
+    STATION_AT,
+    STAY_HOURS,
+    Sight,
 )
-from ev2marl.core.site import Site
-from ev2marl.jit import copy_into, inner
-from ev2marl.tasks import features
-from ev2marl.tasks.features import Features
-
-PRICES_AT = len(features.CLOCK)
-STATION_AT = PRICES_AT + len(features.PRICES)
-MESSAGE_AT = STATION_AT + len(features.STATION)
-SITE_AT = MESSAGE_AT + len(features.MESSAGE)
-POOLED_AT = SITE_AT + len(features.SITE)
 
 # The quantity at which a feature with no natural bound reads one half.
 PRICE_SCALE = 0.2
@@ -34,47 +28,7 @@ PRICE_GAP_SCALE = 0.03
 ENERGY_SCALE_KWH = 20.0
 TIME_SCALE_HOURS = 4.0
 LAXITY_SCALE_HOURS = 1.0
-RATING_SCALE_KW = 22.0
 PER_PORT_SCALE = 0.25
-
-# What the stations of one transformer report to it.
-TALLY = record(
-    plugged="f8", plugged_kw="f8", wanting_kw="f8", steady_kw="f8", urgent_kw="f8", room_kw="f8"
-)
-
-
-class Sight(NamedTuple):
-    """What a kernel needs to write observations, with its scratch space."""
-
-    reveal: bool
-    has_setpoint: bool
-    port_features: int
-    hour_steps: int
-    blank: Floats32  # [station, feature] an observation's parts that never change
-    heads: Floats32  # [transformer, feature] its message; row 0 also has what all share
-    tallies: Records  # TALLY [transformer]
-    written_s: Integers  # [1] the time of day that `heads` holds
-
-
-def sight_of(layout: Features, site: Site) -> Sight:
-    """A new `Sight`. Threads must not share one."""
-    transformers = len(site.transformers)
-    stations = site.arrays.stations
-    blank = np.zeros((len(stations), len(layout.head) + site.widest * len(layout.port)), np.float32)
-    blank[:, STATION_AT] = stations["port_kw"] / (RATING_SCALE_KW + stations["port_kw"])
-    ports_a = np.maximum(stations["ports"] * stations["port_max_charge_a"], 1e-9)
-    blank[:, STATION_AT + 1] = np.minimum(stations["max_charge_a"] / ports_a, 1.0)
-    blank[site.port_station, len(layout.head) + site.port_slot * len(layout.port)] = 1.0
-    return Sight(
-        layout.reveal,
-        site.has_setpoint,
-        len(layout.port),
-        max(1, round(1 / site.step_hours)),
-        blank,
-        np.zeros((transformers, len(layout.head)), np.float32),
-        np.zeros(transformers, TALLY),
-        np.full(1, -1, np.int64),
-    )
 
 
 @inner
@@ -89,7 +43,7 @@ def _share(value: float, whole: float) -> float:
 
 
 @inner
-def observe_site(
+def observe_ports(
     site: SiteArrays,
     episodes: Episodes,
     state: State,
@@ -98,53 +52,80 @@ def observe_site(
     sight: Sight,
     out: Floats32,
 ) -> None:
-    """Fill `out[station, feature]` with what each agent sees before step `t`."""
-    head_size = sight.heads.shape[1]
-    for tally in sight.tallies:
+    """Write each port's block, and tally the EVs by transformer."""
+    for w in range(len(sight.tallies)):
+        tally = sight.tallies[w]
         tally.plugged = tally.plugged_kw = tally.wanting_kw = 0.0
         tally.steady_kw = tally.urgent_kw = 0.0
     copy_into(out, sight.blank, out.size)
-    for p, port in enumerate(state.ports[env]):
-        if port.plugged:
-            station = site.stations[port.station]
-            block = out[port.station, head_size + (p - station.first_port) * sight.port_features :]
-            tally = sight.tallies[station.transformer]
-            _write_port(port, station, t, site.step_hours, tally, block)
+    tariff, counted = -1, 0
+    for k in range(state.awake_count[env]):
+        s = state.awake[env, natural(k)]
+        station, row = site.stations[s], out[s]
+        if station.tariff != tariff:
+            tariff, counted = station.tariff, 0
+        for slot in range(station.ports):
+            port = state.ports[env, natural(station.first_port + slot)]
+            if not port.plugged:
+                continue
+            at = natural(sight.heads.shape[1] + slot * sight.port_features)
+            tally = sight.tallies[natural(station.transformer)]
+            _write_port(port, station, t, site.step_hours, tally, row, at)
             if sight.reveal:
-                _write_revealed(port, station, t, site.step_hours, tally, block)
-                prices = episodes.prices[env, station.tariff]
-                _write_stay_prices(prices, t, port.departure, sight.hour_steps, block)
+                _write_revealed(port, station, t, site.step_hours, tally, row, at)
+                prices = episodes.prices[env, natural(tariff)]
+                counted = _write_stay_prices(prices, t, port.departure, counted, sight, row, at)
 
-    first = sight.heads[0]
+
+@inner
+def announce(
+    site: SiteArrays,
+    episodes: Episodes,
+    state: State,
+    env: int,
+    t: int,
+    sight: Sight,
+    out: Floats32,
+) -> None:
+    """Work out the clock, each transformer's message and any site-wide features."""
+    head_size = sight.heads.shape[1]
     _write_clock(episodes.wall_clock_s[env, t], (site.steps - t) * site.step_hours, sight)
-    _write_prices(episodes.prices[env, 0], t, sight.hour_steps, first)
     if head_size > MESSAGE_AT:
         _write_messages(site, episodes, state, env, t, sight)
     if head_size > SITE_AT:
         _write_pooled(site, state, env, t, sight, out)
 
-    for s in range(len(site.stations)):
-        station, row = site.stations[s], out[s]
-        copy_into(row, first, STATION_AT)
-        if station.tariff:
-            _write_prices(episodes.prices[env, station.tariff], t, sight.hour_steps, row)
+
+@inner
+def hand_out(
+    site: SiteArrays, episodes: Episodes, env: int, t: int, sight: Sight, out: Floats32
+) -> None:
+    """Give each station its prices and what was announced."""
+    first, head_size, tariff = sight.heads[0], sight.heads.shape[1], -1
+    for run in range(len(sight.runs) - 1):
+        start, end = sight.runs[run], sight.runs[run + 1]
+        station = site.stations[natural(start)]
+        if station.tariff != tariff:
+            tariff = natural(station.tariff)
+            _write_prices(episodes.prices[env, tariff], t, natural(sight.hour_steps), first)
+        spread(out, start, end, first, 0, STATION_AT)
         if head_size > MESSAGE_AT:
-            message = sight.heads[station.transformer, MESSAGE_AT:]
-            copy_into(row[MESSAGE_AT:], message, SITE_AT - MESSAGE_AT)
-        if head_size > SITE_AT:
-            copy_into(row[SITE_AT:], first[SITE_AT:], head_size - SITE_AT)
+            head = sight.heads[natural(station.transformer)]
+            spread(out, start, end, head, MESSAGE_AT, MESSAGE_SIZE)
+    for s in range(len(site.stations) if head_size > SITE_AT else 0):
+        copy_into(out[s, SITE_AT:], first[SITE_AT:], head_size - SITE_AT)
 
 
 @inner
 def _write_port(
-    port: Record, station: Record, t: int, hours: float, tally: Record, block: Floats32
+    port: Record, station: Record, t: int, hours: float, tally: Record, row: Floats32, at: int
 ) -> None:
     full = port.energy_kwh >= port.full_kwh
-    block[1] = 1.0
-    block[2] = full
-    block[3] = _soft(port.given_kwh, ENERGY_SCALE_KWH)
-    block[4] = _soft((t - port.arrival) * hours, TIME_SCALE_HOURS)
-    block[5] = _share(port.power_kw, station.port_kw)
+    row[at + 1] = 1.0
+    row[at + 2] = full
+    row[at + 3] = _soft(port.given_kwh, ENERGY_SCALE_KWH)
+    row[at + 4] = _soft((t - port.arrival) * hours, TIME_SCALE_HOURS)
+    row[at + 5] = _share(port.power_kw, station.port_kw)
     tally.plugged += 1
     tally.plugged_kw += station.port_kw
     if not full:
@@ -153,19 +134,19 @@ def _write_port(
 
 @inner
 def _write_revealed(
-    port: Record, station: Record, t: int, hours: float, tally: Record, block: Floats32
+    port: Record, station: Record, t: int, hours: float, tally: Record, row: Floats32, at: int
 ) -> None:
     goal_kwh, left_hours = target_kwh(port), (port.departure - t) * hours
     need_kwh = goal_kwh - port.energy_kwh
-    laxity_hours = max(left_hours - hours_to_charge(port, goal_kwh), -1e6)
+    laxity_hours = max(left_hours - hours_to_target(port), -1e6)
     steady_kw = min(need_kwh / (port.charge_efficiency * left_hours), port.max_charge_kw)
-    block[6] = port.energy_kwh / port.capacity_kwh
-    block[7] = _soft(need_kwh, ENERGY_SCALE_KWH)
-    block[8] = _soft(left_hours, TIME_SCALE_HOURS)
-    block[9] = _soft(laxity_hours, LAXITY_SCALE_HOURS)
-    block[10] = _share(steady_kw, port.kw_per_a * station.port_max_charge_a)
-    block[11] = _share(port.max_charge_kw, station.port_kw)
-    block[12] = _share(port.max_discharge_kw, station.port_kw)
+    row[at + 6] = port.energy_kwh / port.capacity_kwh
+    row[at + 7] = _soft(need_kwh, ENERGY_SCALE_KWH)
+    row[at + 8] = _soft(left_hours, TIME_SCALE_HOURS)
+    row[at + 9] = _soft(laxity_hours, LAXITY_SCALE_HOURS)
+    row[at + 10] = _share(steady_kw, port.kw_per_a * station.port_max_charge_a)
+    row[at + 11] = _share(port.max_charge_kw, station.port_kw)
+    row[at + 12] = _share(port.max_discharge_kw, station.port_kw)
     if need_kwh > 0:
         tally.steady_kw += steady_kw
         tally.urgent_kw += port.max_charge_kw * min(max(1 - laxity_hours / hours, 0.0), 1.0)
@@ -173,21 +154,24 @@ def _write_revealed(
 
 @inner
 def _mean_price(prices: Records, start: int, end: int) -> float:
-    end = min(end, len(prices) - 1)
+    end = natural(min(end, len(prices) - 1))
     mean: float = (prices[end].charge_sum_before - prices[start].charge_sum_before) / (end - start)
     return mean
 
 
 @inner
 def _write_stay_prices(
-    prices: Records, t: int, departure: int, hour_steps: int, block: Floats32
-) -> None:
-    now, end = prices[t].charge, min(departure, t + 24 * hour_steps)
-    cheaper = 0
-    for price in prices[t:end]:
-        cheaper += price.charge < now
-    block[13] = _soft(now - _mean_price(prices, t, end), PRICE_GAP_SCALE)
-    block[14] = cheaper / (end - t)
+    prices: Records, t: int, departure: int, counted: int, sight: Sight, row: Floats32, at: int
+) -> int:
+    """EVs on one tariff share `sight.cheaper`, `counted` so far. Gives how far that is now."""
+    stay = natural(min(departure - t, STAY_HOURS * sight.hour_steps))
+    now, cheaper = prices[t].charge, sight.cheaper[natural(counted)]
+    for ahead in range(counted, stay):
+        cheaper += prices[natural(t + ahead)].charge < now
+        sight.cheaper[natural(ahead + 1)] = cheaper
+    row[at + 13] = _soft(now - _mean_price(prices, t, t + stay), PRICE_GAP_SCALE)
+    row[at + 14] = sight.cheaper[stay] / stay
+    return max(counted, stay)
 
 
 @inner
@@ -230,12 +214,16 @@ def _write_messages(
     for w in range(len(site.transformers)):
         transformer, tally = site.transformers[w], sight.tallies[w]
         message, flow = sight.heads[w, MESSAGE_AT:], state.flows[env, w]
-        base_kw, reduction_kw = known_grid(episodes, env, w, t, t)
+        grid = episodes.grid[env, w, t]
+        base_kw = grid.load_kw - grid.pv_kw
+        reduction_kw = known_reduction_kw(grid, episodes, env, w, t, t)
         tally.room_kw = transformer.max_kw - reduction_kw - base_kw
         least_kw, sum_kw = math.inf, 0.0
-        # With no EV there, what is stated per EV is zero anyway.
-        for ahead in range(1, 4 * sight.hour_steps + 1 if tally.plugged else 0):
-            later_base_kw, later_reduction_kw = known_grid(episodes, env, w, t, t + ahead)
+        # With no EV there, what is stated per EV is zero anyway. Series run 6 hours past the end.
+        for ahead in range(1, 4 * natural(sight.hour_steps) + 1 if tally.plugged else 0):
+            later = episodes.grid[env, w, t + ahead]
+            later_base_kw = later.load_forecast_kw - later.pv_forecast_kw
+            later_reduction_kw = known_reduction_kw(later, episodes, env, w, t, t + ahead)
             room_kw = transformer.max_kw - later_reduction_kw - later_base_kw
             sum_kw += room_kw
             if ahead <= sight.hour_steps:

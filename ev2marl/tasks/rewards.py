@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ev2marl.core.layout import Episodes, Floats, Record, SiteArrays, State
 from ev2marl.core.step import excess_kw
+from ev2marl.intrinsics import natural
 from ev2marl.jit import inner, kernel
 from ev2marl.scenario import Task
 
@@ -97,8 +98,11 @@ def pay(
             else:
                 rewards[s] = _tracking_share(power_kw, total_kw, setpoint_kw, agents)
     else:
-        team = -payment.overload_per_kwh * log.overload_kwh
+        team = 0.0 - payment.overload_per_kwh * log.overload_kwh
         for s in range(agents):
+            rewards[s] = 0.0
+        for k in range(state.awake_count[env]):
+            s = state.awake[env, natural(k)]
             profit, throughput, unmet, dissatisfaction = _own_terms(meters[s], payment)
             rewards[s] = profit + throughput + unmet + dissatisfaction
             team += rewards[s]

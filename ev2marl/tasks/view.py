@@ -181,9 +181,9 @@ def conceal(port: Record) -> None:
     """Replace what `reveal=false` hides by a battery that says only whether it is full."""
     full = port.energy_kwh >= port.full_kwh
     port.energy_kwh = BOTTOMLESS_KWH if full else 0.0
-    port.capacity_kwh = port.full_kwh = port.desired_kwh = BOTTOMLESS_KWH
+    port.capacity_kwh = port.full_kwh = port.desired_kwh = port.steady_to_kwh = BOTTOMLESS_KWH
     port.charge_efficiency = port.discharge_efficiency = port.transition_soc = 1.0
-    port.min_kwh = 0.0
+    port.min_kwh = port.tapering_hours = 0.0
     port.departure = 0
 
 

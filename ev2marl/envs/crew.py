@@ -1,0 +1,155 @@
+"""Threads that share the steps of a batch, with the same results as one.
+
+Waking a thread, or waiting for Python's lock, can take longer than its part of a step. So helpers
+stay in compiled code from step to step, and watch a board for the next. Whoever is free claims the
+next slice of envs, so a helper that is late or absent holds nobody up.
+"""
+
+import os
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ev2marl.core.layout import Episodes, Floats, Floats32, Integers, SiteArrays, State
+from ev2marl.envs.advance import advance_envs, all_finite
+from ev2marl.intrinsics import array_at, atomic_add, atomic_max, yield_core
+from ev2marl.jit import inner, kernel, unchecked
+from ev2marl.tasks.rewards import Payment
+from ev2marl.tasks.sight import Sight
+
+SLICES_PER_THREAD = 16
+# After 5 to 20 ms without a step, a helper sleeps. With less, one that a busy host holds up for a
+# time slice keeps falling asleep.
+PATIENCE_YIELDS = 20_000
+# The board: steps posted, slices finished, whether to leave, and where the step's arrays are.
+POSTED, FINISHED, RECALLED, ACTIONS, REWARDS, OBSERVATIONS, BOARD_SIZE = range(7)
+
+
+World = tuple[SiteArrays, Episodes, State, Payment]
+# A step's actions, rewards and observations.
+Arrays = tuple[Floats, Floats, Floats32]
+
+
+class Work(NamedTuple):
+    """One episode's steps, as all threads see them."""
+
+    site: SiteArrays
+    episodes: Episodes
+    state: State
+    payment: Payment
+    as_in_paper: bool
+    threads: int
+    board: Integers
+    claims: Integers  # [slice] how many steps of it have been claimed
+
+
+def usable_cores() -> int:
+    """How many cores this process may run on."""
+    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    return len(allowed) or os.cpu_count() or 1
+
+
+class Crew:
+    """The calling thread and its helpers, each with a `Sight` of its own."""
+
+    def __init__(self, sights: list[Sight]) -> None:
+        self._sights = sights
+        self._process = os.getpid()
+        self._pool = ThreadPoolExecutor(len(sights) - 1, "ev2marl")
+        self._helping: dict[int, Future[bool]] = {}
+        self._work: Work | None = None
+
+    def recalled(self) -> Executor:
+        """End the helpers' watch, and give their threads for other work."""
+        if self._work is not None:
+            self._work.board[RECALLED] = 1
+        return self._own_pool()
+
+    def step(self, world: World, as_in_paper: bool, t: int, arrays: Arrays) -> bool:
+        """`advance` for all envs."""
+        pool, threads = self._own_pool(), len(self._sights)
+        # The first step may compile, under a lock that no helper should hold if the caller forks.
+        helpers = range(1, threads) if self._work is not None else ()
+        if self._work is None or self._work.state is not world[2]:
+            # Helpers of the last episode watch its board, and so never touch this one.
+            claims = np.zeros(min(threads * SLICES_PER_THREAD, len(arrays[0])), np.int64)
+            self._work = Work(*world, as_in_paper, threads, np.zeros(BOARD_SIZE, np.int64), claims)
+        for member in helpers:
+            if member in self._helping and self._helping[member].done():
+                self._helping.pop(member).result()
+            if member not in self._helping:
+                sight = self._sights[member]
+                self._helping[member] = pool.submit(_join, self._work, sight, member, t, arrays)
+        return _join(self._work, self._sights[0], 0, t, arrays)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Threads cannot be pickled, so a copy starts its own.
+        return Crew, (self._sights,)
+
+    def _own_pool(self) -> Executor:
+        if self._process != os.getpid():
+            # A forked child inherits the pool, but not its threads.
+            self.__dict__ = vars(Crew(self._sights))
+        return self._pool
+
+
+@unchecked
+@kernel
+def _join(work: Work, sight: Sight, member: int, t: int, arrays: Arrays) -> bool:
+    """Member 0 leads step `t`. Others help with each step that is posted while they watch."""
+    if member == 0:
+        return _lead(work, sight, t, arrays)
+    seen = idle = 0
+    while idle < PATIENCE_YIELDS and not atomic_add(work.board, RECALLED, 0):
+        posted = atomic_add(work.board, POSTED, 0)
+        if posted > seen:
+            _take_slices(work, sight, member, posted - 1, arrays)
+            seen, idle = posted, 0
+        else:
+            idle += 1
+            yield_core()
+    return True
+
+
+@inner
+def _lead(work: Work, sight: Sight, t: int, arrays: Arrays) -> bool:
+    """Post step `t`, and return once no thread uses its arrays any more."""
+    (actions, rewards, observations), board = arrays, work.board
+    # Checked ahead, as one slice must not move on while another refuses.
+    if not all_finite(actions):
+        return False
+    board[ACTIONS], board[REWARDS] = actions.ctypes.data, rewards.ctypes.data
+    board[OBSERVATIONS], board[FINISHED] = observations.ctypes.data, 0
+    atomic_max(board, POSTED, t + 1)
+    _take_slices(work, sight, 0, t, arrays)
+    while atomic_add(board, FINISHED, 0) < len(work.claims):
+        yield_core()
+    return True
+
+
+@inner
+def _take_slices(work: Work, sight: Sight, member: int, t: int, like: Arrays) -> None:
+    """A thread's own slices, whose data its core has at hand, and then others' from the back."""
+    board, slices, envs = work.board, len(work.claims), len(work.state.ports)
+    first, end = member * slices // work.threads, (member + 1) * slices // work.threads
+    for turn in range(slices):
+        part = first + turn if turn < end - first else (end - 1 - turn) % slices
+        if atomic_max(work.claims, part, t + 1) > t:
+            continue
+        # No step ends while a claimed slice is unfinished, so the board is still that of step t.
+        advance_envs(
+            work.site,
+            work.episodes,
+            work.state,
+            work.payment,
+            sight,
+            work.as_in_paper,
+            part * envs // slices,
+            (part + 1) * envs // slices,
+            t,
+            array_at(board[ACTIONS], like[0]),
+            array_at(board[REWARDS], like[1]),
+            array_at(board[OBSERVATIONS], like[2]),
+        )
+        atomic_add(board, FINISHED, 1)

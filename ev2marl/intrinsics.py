@@ -1,0 +1,126 @@
+"""A few machine operations that Numba does not offer. Only kernels can call them."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+Generate = Callable[[Any, Any, Any, Any], Any]
+
+
+def _array(context: Any, builder: Any, signature: Any, values: Any, argument: int) -> Any:
+    return context.make_array(signature.args[argument])(context, builder, values[argument])
+
+
+def _typed_natural(_context: Any, index: Any) -> tuple[Any, Generate]:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.and_(values[0], values[0].type(2**31 - 1))
+
+    return numba.intp(numba.intp), generate
+
+
+natural: Callable[[int], int] = intrinsic(_typed_natural)
+"""An index from 0 to 2**31 - 1, in a form from which the compiler sees that it is not negative.
+
+That spares each use of it, and of sums of such, Python's counting from the end.
+"""
+
+
+def _typed_copy(_context: Any, target: Any, source: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        into, out_of = (_array(context, builder, signature, values, k) for k in (0, 1))
+        cgutils.raw_memcpy(builder, into.data, out_of.data, values[2], target.dtype.bitwidth // 8)
+
+    if target.dtype == source.dtype and target.layout == source.layout == "C":
+        return numba.void(target, source, numba.intp), generate
+    return None
+
+
+copy_into: Callable[[Any, Any, int], None] = intrinsic(_typed_copy)
+"""Copies the first `count` numbers of one array to another as a block.
+
+Numba's slice assignment and plain loops move short rows one number at a time.
+"""
+
+
+def _typed_spread(
+    _context: Any, rows: Any, first: Any, end: Any, source: Any, column: Any, count: Any
+) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        into, out_of = (_array(context, builder, signature, values, k) for k in (0, 3))
+        block = ir.VectorType(context.get_data_type(rows.dtype), count.literal_value).as_pointer()
+        width = builder.extract_value(into.shape, 1)
+        held = builder.load(builder.bitcast(builder.gep(out_of.data, [values[4]]), block), align=1)
+        with cgutils.for_range(builder, values[2], values[1]) as row:
+            at = builder.add(builder.mul(row.index, width), values[4])
+            builder.store(held, builder.bitcast(builder.gep(into.data, [at]), block), align=1)
+
+    is_constant = isinstance(count, numba.types.IntegerLiteral)
+    if is_constant and rows.dtype == source.dtype and rows.layout == source.layout == "C":
+        return numba.void(rows, numba.intp, numba.intp, source, numba.intp, count), generate
+    return None
+
+
+spread: Callable[[Any, int, int, Any, int, int], None]
+spread = intrinsic(prefer_literal=True)(_typed_spread)
+"""`rows[first:end, column : column + count] = source[column : column + count]`, from a register.
+
+`count` must be a constant.
+"""
+
+
+def _typed_prefetch(_context: Any, place: Any, offset_bytes: Any) -> tuple[Any, Generate]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        is_array = isinstance(place, numba.types.Array)
+        start = _array(context, builder, signature, values, 0).data if is_array else values[0]
+        address = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [values[1]])
+        hints = [cgutils.int32_t(hint) for hint in (0, 2, 1)]  # to read, into level 2, data
+        shape = ir.FunctionType(ir.VoidType(), [address.type, *(hint.type for hint in hints)])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [address, *hints])
+
+    return numba.void(place, numba.intp), generate
+
+
+prefetch: Callable[[Any, int], None] = intrinsic(_typed_prefetch)
+"""Starts loading the memory some bytes after an array's or a record's start. Any offset is safe."""
+
+
+def _atomic(operation: str) -> Any:
+    def typed(_context: Any, array: Any, index: Any, value: Any) -> tuple[Any, Generate]:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            item = builder.gep(_array(context, builder, signature, values, 0).data, [values[1]])
+            return builder.atomic_rmw(operation, item, values[2], "seq_cst")
+
+        return array.dtype(array, numba.intp, array.dtype), generate
+
+    return intrinsic(typed)
+
+
+atomic_add: Callable[[Any, int, int], int] = _atomic("add")
+"""`array[index] += value` in one move that all threads see in order. Gives the earlier value."""
+
+atomic_max: Callable[[Any, int, int], int] = _atomic("max")
+"""Likewise, `array[index] = max(array[index], value)`."""
+
+
+def _typed_array_at(_context: Any, address: Any, like: Any) -> tuple[Any, Generate]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = _array(context, builder, signature, values, 1)
+        array.data = builder.inttoptr(values[0], array.data.type)
+        return array._getvalue()
+
+    return like(numba.intp, like), generate
+
+
+array_at: Callable[[int, Any], Any] = intrinsic(_typed_array_at)
+"""The array whose `ctypes.data` is `address`, shaped like another. The caller keeps it alive."""
+
+yield_core: Callable[[], int] = numba.types.ExternalFunction(
+    "SwitchToThread" if os.name == "nt" else "sched_yield", numba.int32()
+)
+"""Lets any other thread that is waiting for this core have it."""
