@@ -1,5 +1,6 @@
 """A site: the hardware, the horizon and the names, which stay the same from day to day."""
 
+import json
 import math
 from collections.abc import Sequence
 from datetime import tzinfo
@@ -48,7 +49,8 @@ class Site:
         look_ahead = max(LOOK_AHEAD_STEPS, math.ceil(LOOK_AHEAD_HOURS / self.step_hours))
         # The observation after the last step looks ahead too.
         self.series_length = steps + 1 + look_ahead
-        self.agents = [station.name for station in stations]
+        # Copies made in one go lie together in memory, and every dict by agent reads them all.
+        self.agents: list[str] = json.loads(json.dumps([station.name for station in stations]))
         self.tariffs = max(tariffs) + 1
         self.v2g = any(min(s.max_discharge_a, s.port_max_discharge_a) > 0 for s in stations)
 

@@ -117,7 +117,10 @@ class StationActions:
     def from_dict(self, actions: Any) -> Floats:
         """From one array for each agent's name."""
         try:
-            array = np.array([actions[agent] for agent in self._site.agents])
+            agents = self._site.agents
+            # Looking each name up takes longer than seeing that they come in order.
+            in_order = type(actions) is dict and list(actions) == agents
+            array = np.array(list(actions.values()) if in_order else [actions[a] for a in agents])
             fits = array.shape == self._shape and len(actions) == self._shape[0]
         except (LookupError, TypeError, ValueError):
             fits = False
