@@ -1,6 +1,7 @@
 """A batch of sites on one clock. Every env is a view of this."""
 
 import copy
+import math
 import secrets
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from ev2marl.core.layout import Episodes, Floats, Floats32, State
 from ev2marl.core.step import initial_state
 from ev2marl.envs.advance import advance
 from ev2marl.envs.crew import Crew, usable_cores
+from ev2marl.envs.memory import check_memory
 from ev2marl.envs.setup import Setup
 from ev2marl.errors import InputError
 from ev2marl.generate.streams import Seeds, follow
@@ -21,7 +23,7 @@ from ev2marl.scenario.limits import check_size
 from ev2marl.tasks import paper
 from ev2marl.tasks.custom import Outcome, is_batched, reward_shares
 from ev2marl.tasks.features import Features
-from ev2marl.tasks.rewards import TERMS, payment_of, split_terms
+from ev2marl.tasks.rewards import TERMS, payment_of, split_overload, split_terms
 from ev2marl.tasks.sight import Sight, sight_of
 from ev2marl.tasks.view import View
 
@@ -53,6 +55,9 @@ class Simulation:
         self.seeds: Seeds | None = None
         self.t = site.steps
         self._payment = payment_of(task)
+        self._reward_shape = (self.num_envs, len(site.agents))
+        self.observation_shape = self._shape_of(self.features, as_in_paper)
+        check_memory(site, self.num_envs, math.prod(self.observation_shape[1:]))
         self._sight = sight_of(self.features, site)
         threads = min(int(threads), self.num_envs, usable_cores())
         self._crew = None
@@ -60,8 +65,6 @@ class Simulation:
             self._crew = Crew([sight_of(self.features, site) for _ in range(threads)])
         self._other_sights: dict[Features, Sight] = {}
         self._as_in_paper = as_in_paper
-        self._reward_shape = (self.num_envs, len(site.agents))
-        self.observation_shape = self._shape_of(self.features, as_in_paper)
         self.safety: SafetyLayer | None = None
         if setup.settings.safety:
             self.safety = SafetyLayer(site, task.reveals, setup.settings.safety_reserve)
@@ -77,8 +80,8 @@ class Simulation:
         """Start new episodes: from `seed + k` in env `k`, or else the ones after the last."""
         seeds = self._seeds_for(seed)
         helper = self._crew.recalled() if self._crew else None
-        self.episodes = self.setup.source.draw(seeds, helper)
-        self.state = initial_state(self.site.arrays, self.episodes)
+        episodes = self.setup.source.draw(seeds, helper)
+        self.episodes, self.state = episodes, initial_state(self.site.arrays, episodes)
         self._world = (self.site.arrays, self.episodes, self.state, self._payment)
         self.seeds, self.t, self._scenarios = seeds, 0, {}
         if self.safety is not None:
@@ -204,10 +207,9 @@ class Simulation:
     def _pay_custom(self, function: Any) -> Floats:
         t, terms, agents = self.t - 1, self._built_in_terms(), len(self.site.agents)
         meters, log = self.state.meters.copy(), self.state.log[t]
-        overload_kwh, setpoint_kw = (
-            log["overload_kwh"].copy(),
-            self.episodes.setpoint_kw[:, t].copy(),
-        )
+        overload_kwh, shares_kwh = log["overload_kwh"].copy(), np.empty(self._reward_shape)
+        split_overload(self.site.arrays, self.state, shares_kwh)
+        setpoint_kw = self.episodes.setpoint_kw[:, t].copy()
 
         def shares(env: int | None) -> dict[str, Floats]:
             row = slice(None) if env is None else env
@@ -221,6 +223,7 @@ class Simulation:
                 unmet_kwh=meters["unmet_kwh"][row],
                 overload_kwh=overload_kwh[row],
                 setpoint_kw=setpoint_kw[row] if self.site.has_setpoint else None,
+                station_overload_kwh=shares_kwh[row],
             )
             return reward_shares(function(outcome), (self.num_envs,) if env is None else (), agents)
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,27 +18,49 @@ from ev2marl.tasks.view import View
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a reward function gets: the step that has just run. Arrays run over stations."""
+    """What a reward function gets: the step that has just run.
 
-    view: View  # the site after the step
+    Attributes:
+        view: the site after the step.
+        step: its number, from 0.
+        terms: each station's shares of the built-in reward, by term.
+        power_kw: each station's power; negative is discharging.
+        profit: each station's revenue less its cost.
+        throughput_kwh: each station's energy, both ways added up.
+        unmet_kwh: what the EVs that have just left each station lack.
+        overload_kwh: ONE number for the whole site. Taken from an array over stations, it would
+            count once for each; use `station_overload_kwh` there.
+        setpoint_kw: one number for the whole site, or None if it has no setpoint.
+        station_overload_kwh: each station's share of `overload_kwh`.
+    """
+
+    view: View
     step: int
-    terms: dict[str, Floats]  # each station's shares of the built-in reward
+    terms: dict[str, Floats]
     power_kw: Floats
     profit: Floats
     throughput_kwh: Floats
-    unmet_kwh: Floats  # of the EVs that have just left
-    overload_kwh: Floats  # one number for the site
-    setpoint_kw: Floats | None  # one number for the site
+    unmet_kwh: Floats
+    overload_kwh: Floats
+    setpoint_kw: Floats | None
+    station_overload_kwh: Floats = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True)
 class Episode:
-    """What a metric function gets: the episode so far."""
+    """What a metric function gets: the episode so far.
+
+    Attributes:
+        scenario: the whole episode, future included.
+        history: one row per step.
+        sessions: one row per EV that has left.
+        metrics: the built-in ones.
+    """
 
     scenario: Scenario
-    history: pd.DataFrame  # one row per step
-    sessions: pd.DataFrame  # one row per EV that has left
-    metrics: dict[str, float]  # the built-in ones
+    history: pd.DataFrame
+    sessions: pd.DataFrame
+    metrics: dict[str, float]
 
 
 ObservationFunction = Callable[[View], Any]

@@ -149,3 +149,13 @@ def split_terms(
                 terms[term, env, s] = own[term]
             overload_kw = _station_overload_kw(site, state, env, s) + unowned_kw
             terms[len(own), env, s] = -per_kw * overload_kw
+
+
+@kernel
+def split_overload(site: SiteArrays, state: State, shares_kwh: Floats) -> None:
+    """Fill `shares_kwh[env, station]` with the last step's overload, as its term is split."""
+    for env in range(len(shares_kwh)):
+        unowned_kw = _unowned_share_kw(site, state, env)
+        for s in range(len(site.stations)):
+            overload_kw = _station_overload_kw(site, state, env, s) + unowned_kw
+            shares_kwh[env, s] = overload_kw * site.step_hours

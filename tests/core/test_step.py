@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import ev2marl
 from tests.builders import powers, run, scenario, session, station, transformer
 
 
@@ -20,6 +21,18 @@ def test_negative_actions_do_nothing_without_v2g():
 
 def test_an_ev_is_there_from_arrival_until_before_departure():
     assert powers(scenario(sessions=[session(arrival=1, departure=3)]), [1] * 4) == [0, 10, 10, 0]
+
+
+@pytest.mark.parametrize("ports", [1, 2])
+def test_a_station_wakes_for_each_ev_and_shows_nothing_between(ports):
+    stays = [session(arrival=2, departure=3), session(port=ports - 1, arrival=7, departure=9)]
+    env = ev2marl.parallel_env(scenario(12, stations=[station(ports=ports)], sessions=stays))
+    env.reset()
+    profits = []
+    while env.agents:
+        env.step({"a": [1] * ports})
+        profits.append(env.reward_terms()["profit"][0])
+    assert profits == [0, 0, -2, 0, 0, 0, 0, -2, -2, 0, 0, 0]
 
 
 def test_a_port_can_change_evs_between_two_steps():

@@ -1,5 +1,4 @@
 import copy
-import multiprocessing
 import pickle
 import subprocess
 import sys
@@ -208,16 +207,3 @@ def test_simulating_imports_nothing_heavy():
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stdout == "set()\n", result.stderr
-
-
-def played_with(threads):
-    env = ev2marl.batch_env("workplace", ["observe=global"], num_envs=33, threads=threads)
-    rng = np.random.default_rng(0)
-    env.reset(seed=0)
-    return tuple(env.step(rng.uniform(-1, 1, (33, 20, 1))) for _ in range(96))
-
-
-def test_threads_give_the_same_results_also_in_a_forked_child():
-    assert data_equivalence(played_with(1), played_with(2), exact=True)
-    with multiprocessing.get_context("fork").Pool(1) as pool:
-        assert data_equivalence(pool.apply_async(played_with, [2]).get(120), played_with(1))

@@ -8,7 +8,7 @@ from pytest import approx
 
 import ev2marl
 from ev2marl import InputError
-from tests.builders import run, scenario, session, station
+from tests.builders import run, scenario, session, station, transformer
 
 HERE = "tests.tasks.test_custom"
 TWO = scenario(stations=[station(), station("b")], sessions=[session()])
@@ -58,6 +58,20 @@ def test_a_single_number_is_the_teams_reward(credit, expected):
     env = ev2marl.parallel_env(TWO, [f"credit={credit}"], reward=lambda outcome: 6)
     env.reset()
     assert env.step({"a": [1], "b": [1]})[1] == {"a": expected, "b": expected}
+
+
+@pytest.mark.parametrize("task", ["profit", "tracking"])
+def test_stations_shares_of_overload_add_up_to_the_sites(task):
+    # 10 and 5 kW for an hour behind 6 kW: 9 kWh, split two to one.
+    day = TWO.replace(
+        sessions=[session(), session("b")],
+        transformers=[transformer(max_kw=6)],
+        setpoint_kw=[0] * 4,
+    )
+    seen = []
+    run(day, [[1, 0.5]], [f"task={task}"], reward=lambda outcome: seen.append(outcome) or 0)
+    assert seen[0].overload_kwh == approx(9)
+    assert seen[0].station_overload_kwh == approx([6, 3])
 
 
 def test_batched_functions_agree_with_plain_ones():

@@ -1,0 +1,80 @@
+"""Kernels stay within their arrays, and runs within the machine."""
+
+import os
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import ev2marl
+from ev2marl import InputError
+from ev2marl.envs import memory
+from tests.builders import ROOT
+
+EVERY_LOOK_AHEAD = """
+import numpy as np, ev2marl
+from tests.builders import awkward
+cases = [(awkward(seed), ["flat_observation=stations"]) for seed in range(10)]
+for minutes in (1, 7, 15, 39, 41, 120, 1440):
+    keys = [f"step_minutes={minutes}", "steps=30", "start=2023-06-01T20:00", "topology=mixed"]
+    cases.append(("residential", keys))
+for case, keys in cases:
+    env = ev2marl.batch_env(case, [*keys, "observe=global"], num_envs=3)
+    env.reset(seed=0)
+    for _ in range(env.site.steps):
+        env.step(np.full((3, len(env.possible_agents), env.site.widest), 0.3))
+    env.state()
+"""
+
+
+def test_no_index_leaves_its_array(tmp_path):
+    checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
+    command = [sys.executable, "-c", EVERY_LOOK_AHEAD]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | checked, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        [],
+        ["topology.stations=1"],
+        ["steps=1"],
+        ["topology.transformers=20"],
+        ["topology.stations=[{count:20},{ports:30}]"],
+    ],
+)
+def test_the_least_memory_is_a_close_lower_bound(overrides):
+    env = ev2marl.batch_env("workplace", overrides, num_envs=200)
+    actions = np.zeros((200, len(env.possible_agents), env.site.widest))
+    env.reset(seed=0), env.step(actions)
+    tracemalloc.start()
+    observations, _ = env.reset(seed=0)
+    env.step(actions)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak / 2 < memory.least_bytes(env.site, 200, observations[0].size) < peak
+
+
+@pytest.mark.parametrize(
+    ("overrides", "num_envs"),
+    [
+        (["topology.stations=1"], 2_000_000),
+        (["steps=1"], 10_000_000),
+        (["topology.stations=[{count:5000},{ports:100000}]"], 1),
+    ],
+)
+def test_a_run_within_the_limits_that_cannot_fit_is_refused(overrides, num_envs, monkeypatch):
+    monkeypatch.setattr(memory, "machine_bytes", lambda: 16e9)
+    with pytest.raises(InputError, match=r"needs at least .* GB, and the machine has 16.0"):
+        ev2marl.batch_env("workplace", overrides, num_envs=num_envs)
+
+
+def test_a_containers_limit_counts(tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "_GROUP_LIMIT", tmp_path / "memory.max")
+    (tmp_path / "memory.max").write_text("1000000\n")
+    assert memory.machine_bytes.__wrapped__() == 1_000_000
+    (tmp_path / "memory.max").write_text("max\n")
+    assert memory.machine_bytes.__wrapped__() > 1e9
