@@ -121,8 +121,9 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.shown and started.data["dispatcher"].py_func.__module__.startswith("ev2marl."):
             self.shown = True
-            kept = "Later runs reuse it" if cache_root() else "Set NUMBA_CACHE_DIR to keep it"
-            print(f"ev2marl: compiling the simulator, for up to 30 s. {kept}.", file=sys.stderr)
+            kept = "Later runs reuse them" if cache_root() else "Set NUMBA_CACHE_DIR to keep them"
+            notice = f"ev2marl: compiling parts not used before, for up to 30 s. {kept}."
+            print(notice, file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -22,6 +22,7 @@ import pandas as pd
 import ev2marl
 from ev2marl.evaluation.plan import make_plan
 from ev2marl.evaluation.play import play_all
+from ev2marl.report.tables import SLACK_KWH
 from ev2marl.scenario.file import SUFFIX
 from experiments.writeup import RESULTS, machine, markdown, publish
 
@@ -93,10 +94,14 @@ def gain_percent(tables: dict[str, pd.DataFrame], name: str, best: str) -> float
 def mpc_checks(tables: dict[str, pd.DataFrame]) -> list[Check]:
     mpc = tables["mpc"]
     extra_kwh = mpc["overload_kwh"].mean() - tables["oracle"]["overload_kwh"].mean()
+    # Leaving a driver short saves money, so the gain is also given without such days.
+    served = mpc["unmet_kwh"] <= tables["oracle"]["unmet_kwh"] + SLACK_KWH
+    alike = gain_percent({name: table[served] for name, table in tables.items()}, "mpc", "oracle")
     return [
         check("`mpc`: satisfaction, %", 100 * mpc["satisfaction"].mean(), least=99.5),
         check("`mpc`: overload beyond the oracle's, kWh a day", extra_kwh, most=1),
         check("`mpc`: share of the oracle's gain, %", gain_percent(tables, "mpc", "oracle"), 85),
+        check(f"The same on the {served.sum()} days when it serves drivers as well", alike, 85),
         check("`mpc`: slowest day, s", mpc["cpu_s"].max(), most=3),
     ]
 

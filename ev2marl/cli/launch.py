@@ -72,7 +72,7 @@ def launch(job: Job, arguments: Sequence[str], config_name: str = "command") -> 
 
 def _flags_and_settings(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     flags: list[str] = []
-    settings = []
+    settings: list[str] = []
     for argument in arguments:
         if argument in _FLAGS or (flags and flags[-1] in _FLAGS_WITH_A_VALUE):
             flags.append(argument)
@@ -80,6 +80,9 @@ def _flags_and_settings(arguments: Sequence[str]) -> tuple[list[str], list[str]]
             raise InputError(
                 f"There is no option {argument}. Settings are written key=value, as in episodes=10."
             )
+        elif settings and settings[-1].count("[") > settings[-1].count("]") and "=" not in argument:
+            # The shell splits policies=[a, b] at its space.
+            settings[-1] += f" {argument}"
         else:
             settings.append(argument)
     return flags, settings

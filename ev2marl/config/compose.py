@@ -56,8 +56,9 @@ def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) ->
     name = given.get("case", DEFAULT_CASE)
     config = compose(name if name in cases() else DEFAULT_CASE)
     usual = copy.deepcopy(config)
-    if isinstance(given.get("task"), str):
-        overrides.insert(0, f"task={given.pop('task')}")
+    for group in groups():
+        if group in config and group != "case" and isinstance(given.get(group), str):
+            overrides[:0] = quoted([f"{group}={given.pop(group)}"])
     try:
         with open_dict(config):
             for key, value in given.items():
@@ -152,6 +153,8 @@ def settings_of(config: DictConfig) -> Settings:
 
 def _option(group: str, name: object) -> str:
     if name not in options(group):
+        if group == "policy":
+            raise InputError(f"policy holds the policies' options. Write policies=[{name}].")
         raise InputError(
             f"There is no {group} named {name!r}. {suggest(str(name), options(group))}"
         )

@@ -41,7 +41,8 @@ def means(
     values: Iterable[Sequence[Cell]] = ((),),
 ) -> Table:
     """Each policy's means with their intervals. `values` of `keys` tell the comparisons apart."""
-    columns = [column for column in columns_of(comparisons) if column.brief or not brief]
+    own = ["reward"] * any(comparison.settings.reward for comparison in comparisons)
+    columns = [c for c in columns_of(comparisons) if c.brief or not brief or c.metric in own]
     currency = currency_of(comparisons)
     rows, fewer = [], False
     for comparison, lead in zip(comparisons, values, strict=True):

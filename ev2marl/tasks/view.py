@@ -41,7 +41,8 @@ class View:
 
     Arrays run over all ports in station order, and are zero where no EV is plugged in. Reading
     what the task hides raises `InputError`. For a `batched` function, arrays have a leading env
-    axis.
+    axis. Prices and forecasts are known until 6 hours or 25 steps after the episode's end,
+    whichever is longer; from there on the last value repeats.
 
     Attributes:
         site: names, hardware and horizon, such as `agents`, `port_station` and `step_hours`.
@@ -134,7 +135,7 @@ class View:
         return self._ahead(self._episodes.setpoint_kw, steps)[self._squeeze]
 
     def charge_prices(self, steps: int = 1) -> Floats:
-        """Buying prices from this step on, as [station, step]."""
+        """Buying prices from this step on, as [station, step]. Far ahead, the last repeats."""
         return self._prices("charge", steps)
 
     def discharge_prices(self, steps: int = 1) -> Floats:

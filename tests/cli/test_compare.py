@@ -39,6 +39,14 @@ def test_compare_prints_intervals_and_writes_what_evaluate_gives(tmp_path, capsy
     assert ev2marl.evaluate(stored)["profit"].equals(expected["profit"])
 
 
+def test_a_list_may_have_spaces_and_an_own_reward_is_shown(capsys):
+    reward = "reward=tests.tasks.test_custom.quadratic_cost"
+    main(["compare", "policies=[idle,", "afap]", "episodes=1", "figures=[]", "out=a", reward])
+    table = results("a/results.csv")
+    assert table["policy"].tolist() == ["idle", "afap"]
+    assert f"{table['reward'][1]:,.1f}" in capsys.readouterr().out
+
+
 def test_saved_replays_run_again(tmp_path):
     main(["compare", "case=public", "policies=afap", "episodes=2", "save_replays=true", "out=a b"])
     main(["compare", "replay=a b/replays", "policies=[afap]"])
@@ -50,6 +58,7 @@ def test_saved_replays_run_again(tmp_path):
     ("arguments", "message"),
     [
         (["topolgy.stations=3"], "Did you mean 'topology.stations'"),
+        (["policy=mpc"], "Write policies=[mpc]"),
         (["case=office"], "no case named 'office'"),
         (["case=paper_tracking", "policies=[alap]"], "reveal=true"),
         (["start=1999-01-01"], "not covered"),

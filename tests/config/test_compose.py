@@ -94,6 +94,11 @@ def test_a_stored_config_gives_the_same_settings_and_may_lack_keys():
     assert settings_of(compose(stored)) == settings
 
 
+def test_a_config_may_name_an_option_of_any_group():
+    named = {"topology": "mixed", "grid": "none", "task": "tracking"}
+    assert compose(named) == compose(overrides=[f"{key}={name}" for key, name in named.items()])
+
+
 def test_envs_can_be_made_inside_a_users_hydra_app(tmp_path):
     (tmp_path / "mine.yaml").write_text("size: 4\nsite: {topology: {stations: '${size}'}}")
     with hydra.initialize_config_dir(str(tmp_path), version_base="1.3"):
