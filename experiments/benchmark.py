@@ -1,6 +1,7 @@
 """Speed beside ev2gym and SustainGym, scaling and start-up: `python -m experiments.benchmark`.
 
-Run it on a quiet machine. The first run installs each peer from PyPI into a venv of its own.
+It takes about 12 minutes, on a quiet machine. The first run installs each peer from PyPI into a
+venv of its own.
 """
 
 import argparse
@@ -144,16 +145,17 @@ def races(chosen: list[tuple[str, Run, Run, float | None]], rounds: int, venvs: 
 def scaling(sizes: list[tuple[str, Run, bool]], rounds: int, venvs: Path) -> str:
     """The table of time and memory by size."""
     results = list(in_turns((run for _, run, _ in sizes), rounds, venvs).values())
+    episode_mb = [measure((run[0], "memory", *run[2:]), venvs)["episode_mb"] for _, run, _ in sizes]
     rows = []
     for k, (what, _, is_tenfold) in enumerate(sizes):
         own, before = results[k], results[k - 1]
-        grown = own[0]["episode_mb"] / before[0]["episode_mb"]
+        grown = episode_mb[k] / episode_mb[k - 1]
         rows.append(
             {
                 "`parallel_env`": what,
                 "Seconds": f"{median_s(own):.3f}",
                 "Times the row above (range)": ratio(own, before) * is_tenfold,
-                "Allocated by the episode, MB": f"{own[0]['episode_mb']:.1f}",
+                "Allocated by the episode, MB": f"{episode_mb[k]:.1f}",
                 "Times the row above": f"**{grown:.1f}**" * is_tenfold,
                 "Peak of the process, MB": f"{max(each['process_mb'] for each in own):.0f}",
             }
