@@ -12,7 +12,6 @@ from ev2marl.core.site import Site
 from ev2marl.generate import data, streams
 from ev2marl.generate.fleet import FleetTable
 from ev2marl.generate.signals import DAY_S, QUARTER_S, mean_over
-from ev2marl.intrinsics import natural
 from ev2marl.jit import inner, kernel
 
 WEEK_S = 7 * DAY_S
@@ -103,6 +102,7 @@ def _draw(
     """Sessions that do not fit in `sessions` are only counted."""
     count, early = 0, habits.warm_up_steps
     last_arrival = site.steps - habits.min_stay_steps - 1
+    arrivals_end = early + last_arrival + 1
     for env in range(len(seeds)):
         for t in range(-early, site.steps):
             rate = mean_over(habits.arrivals, QUARTER_S, week_s(clock_s[env], t, step_s), step_s)
@@ -113,10 +113,10 @@ def _draw(
                 stream = streams.open_stream(seeds[env], streams.ARRIVALS, p)
                 t = -early
                 while t <= last_arrival:
-                    stream, draw = streams.uniform(stream)
-                    if draw >= chances[natural(early + t)]:
-                        t += 1
-                        continue
+                    stream, hit = streams.first_hit(stream, chances, early + t, arrivals_end)
+                    t = hit - early
+                    if t > last_arrival:
+                        break
                     stream, need_noise, stay_noise = streams.normals(stream)
                     stream, model_draw = streams.uniform(stream)
                     quarter = week_s(clock_s[env], t, step_s) // QUARTER_S

@@ -9,6 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ev2marl.core.layout import Floats
+from ev2marl.intrinsics import natural
 from ev2marl.jit import inner, kernel
 
 Seeds = NDArray[np.uint64]
@@ -18,6 +20,7 @@ Stream = np.uint64
 DAY, ARRIVALS, LOAD, PV, FORECAST, DEMAND_RESPONSE, SETPOINT, NEXT_EPISODE = range(1, 9)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_BLOCK = 32
 
 
 @inner
@@ -38,6 +41,23 @@ def uniform(stream: Stream) -> tuple[Stream, float]:
     """The stream's next state, and a draw from [0, 1)."""
     stream = stream + _GOLDEN
     return stream, float(np.int64(_mix(stream) >> np.uint64(11))) * 2.0**-53
+
+
+@inner
+def first_hit(stream: Stream, chances: Floats, start: int, end: int) -> tuple[Stream, int]:
+    """Draw for each `k` from `start` until a draw is below `chances[k]`. Gives that `k`, or `end`.
+
+    A draw depends only on its place in the stream, so a whole block can be tried at once.
+    """
+    hit = end
+    for block in range(start, end, _BLOCK):
+        for place in range(min(_BLOCK, end - block)):
+            k = natural(block) + place
+            _, draw = uniform(stream + _GOLDEN * np.uint64(k - start))
+            hit = min(hit, k if draw < chances[k] else end)
+        if hit < end:
+            break
+    return stream + _GOLDEN * np.uint64(hit + 1 - start), hit
 
 
 @inner
