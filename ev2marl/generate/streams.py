@@ -47,7 +47,8 @@ def uniform(stream: Stream) -> tuple[Stream, float]:
 def first_hit(stream: Stream, chances: Floats, start: int, end: int) -> tuple[Stream, int]:
     """Draw for each `k` from `start` until a draw is below `chances[k]`. Gives that `k`, or `end`.
 
-    A draw depends only on its place in the stream, so a whole block can be tried at once.
+    A draw depends only on its place in the stream, so a whole block can be tried at once. The
+    stream goes on from the hit.
     """
     hit = end
     for block in range(start, end, _BLOCK):
