@@ -5,8 +5,10 @@ stay in compiled code from step to step, and watch a board for the next. Whoever
 next slice of envs, so a helper that is late or absent holds nobody up.
 """
 
+import functools
 import os
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,49 +57,67 @@ class Crew:
 
     def __init__(self, sights: list[Sight]) -> None:
         self._sights = sights
-        self._process = os.getpid()
-        self._pool = ThreadPoolExecutor(len(sights) - 1, "ev2marl")
-        self._helping: dict[int, Future[bool]] = {}
         self._work: Work | None = None
+        self._has_stepped = False
+        self._start_afresh()
 
-    def recalled(self) -> Executor:
-        """End the helpers' watch, and give their threads for other work."""
+    def recall(self) -> None:
+        """End the helpers' watch over an episode. The next one gets a board of its own."""
         if self._work is not None:
             self._work.board[RECALLED] = 1
-        return self._own_pool()
+        self._work = None
+
+    def aside(self, job: Callable[[], Any]) -> Callable[[], Any]:
+        """Start `job` on a helper, and give a function for its result."""
+        started = self._started(job)
+        return job if started is None else started.result
 
     def step(self, world: World, as_in_paper: bool, t: int, arrays: Arrays) -> bool:
-        """`advance` for all envs."""
-        pool, threads = self._own_pool(), len(self._sights)
-        # The first step may compile, under a lock that no helper should hold if the caller forks.
-        helpers = range(1, threads) if self._work is not None else ()
-        if self._work is None or self._work.state is not world[2]:
-            # Helpers of the last episode watch its board, and so never touch this one.
+        """`advance` for all envs. No step may be run twice."""
+        self._notice_fork()
+        threads = len(self._sights)
+        if self._work is None:
             claims = np.zeros(min(threads * SLICES_PER_THREAD, len(arrays[0])), np.int64)
             self._work = Work(*world, as_in_paper, threads, np.zeros(BOARD_SIZE, np.int64), claims)
-        for member in helpers:
-            if member in self._helping and self._helping[member].done():
-                self._helping.pop(member).result()
-            if member not in self._helping:
-                sight = self._sights[member]
-                self._helping[member] = pool.submit(_join, self._work, sight, member, t, arrays)
-        return _join(self._work, self._sights[0], 0, t, arrays)
+        # The first step may compile, under a lock that no helper should hold if the caller forks.
+        for member in range(1, threads) if self._has_stepped else ():
+            if (helping := self._helping.get(member)) is not None and not helping.done():
+                continue
+            job = functools.partial(_join, self._work, self._sights[member], member, t, arrays)
+            self._helping[member] = self._started(job)
+        is_finite = _join(self._work, self._sights[0], 0, t, arrays)
+        self._has_stepped = True
+        return is_finite
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Threads cannot be pickled, so a copy starts its own.
         return Crew, (self._sights,)
 
-    def _own_pool(self) -> Executor:
+    def _start_afresh(self) -> None:
+        self._process = os.getpid()
+        self._pool = ThreadPoolExecutor(len(self._sights) - 1, "ev2marl")
+        self._helping: dict[int, Future[Any] | None] = {}
+
+    def _notice_fork(self) -> None:
+        # A forked child inherits the pool, but not its threads.
         if self._process != os.getpid():
-            # A forked child inherits the pool, but not its threads.
-            self.__dict__ = vars(Crew(self._sights))
-        return self._pool
+            self._start_afresh()
+
+    def _started(self, job: Callable[[], Any]) -> Future[Any] | None:
+        self._notice_fork()
+        try:
+            return self._pool.submit(job)
+        except RuntimeError:  # Python is shutting down, or the system gives no more threads
+            return None
 
 
 @unchecked
 @kernel
 def _join(work: Work, sight: Sight, member: int, t: int, arrays: Arrays) -> bool:
-    """Member 0 leads step `t`. Others help with each step that is posted while they watch."""
+    """Member 0 leads step `t`. Others help with each step that is posted while they watch.
+
+    Helpers read the step from the board, and only shapes from `arrays`.
+    """
     if member == 0:
         return _lead(work, sight, t, arrays)
     seen = idle = 0

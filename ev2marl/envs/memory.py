@@ -34,8 +34,11 @@ def machine_bytes() -> float:
     return min(size for size in known if size > 0)
 
 
-def check_memory(site: Site, num_envs: int, features: int) -> None:
-    """Raise `InputError` if the run cannot fit. `features` are those of one env's observation."""
+def check_memory(site: Site, num_envs: int, features: int) -> float:
+    """The least share of the memory that a run takes. Raises `InputError` if that is over 1.
+
+    `features` are those of one env's observation.
+    """
     if (needed := least_bytes(site, num_envs, features)) > machine_bytes():
         raise InputError(
             f"This run needs at least {needed / 1e9:,.1f} GB, and the machine has "
@@ -43,3 +46,4 @@ def check_memory(site: Site, num_envs: int, features: int) -> None:
             "also grows with transformers, with stations that have prices of their own, and with "
             "the ports of the widest station."
         )
+    return needed / machine_bytes()

@@ -28,6 +28,7 @@ from ev2marl.tasks.sight import Sight, sight_of
 from ev2marl.tasks.view import View
 
 Seed = int | Sequence[int] | None
+TIGHT_MEMORY_SHARE = 0.1
 _NOTHING = np.empty((0, 0))
 
 
@@ -53,11 +54,13 @@ class Simulation:
         check_size(site.ports, site.steps, site.step_minutes, self.num_envs)
         self.features = Features(task.observe, task.reveals, site.widest)
         self.seeds: Seeds | None = None
-        self.t = site.steps
+        self.t, self._unfinished = site.steps, False
         self._payment = payment_of(task)
         self._reward_shape = (self.num_envs, len(site.agents))
         self.observation_shape = self._shape_of(self.features, as_in_paper)
-        check_memory(site, self.num_envs, math.prod(self.observation_shape[1:]))
+        self._memory_share = check_memory(
+            site, self.num_envs, math.prod(self.observation_shape[1:])
+        )
         self._sight = sight_of(self.features, site)
         threads = min(int(threads), self.num_envs, usable_cores())
         self._crew = None
@@ -79,25 +82,29 @@ class Simulation:
     def reset(self, seed: Seed = None) -> None:
         """Start new episodes: from `seed + k` in env `k`, or else the ones after the last."""
         seeds = self._seeds_for(seed)
-        helper = self._crew.recalled() if self._crew else None
-        episodes = self.setup.source.draw(seeds, helper)
-        self.episodes, self.state = episodes, initial_state(self.site.arrays, episodes)
+        self._let_go()
+        self.episodes = self.setup.source.draw(seeds, self._crew.aside if self._crew else None)
+        self.state = initial_state(self.site.arrays, self.episodes)
         self._world = (self.site.arrays, self.episodes, self.state, self._payment)
-        self.seeds, self.t, self._scenarios = seeds, 0, {}
+        self.t = 0
         if self.safety is not None:
             self.safety.reset(self.num_envs)
         self.observations = np.empty(self.observation_shape, np.float32)
         self._advance(_NOTHING, _NOTHING, self.observations)
+        self.seeds, self._unfinished = seeds, False
 
     def step(self, actions: Floats) -> Floats:
         """From C-contiguous float64 `actions[env, port]` to `rewards[env, station]`."""
-        if self.t == self.site.steps:
+        if self.t == self.site.steps or self._unfinished:
             self.require_running()
+        # Ctrl-C arrives as the kernel returns. Carrying on would then run its step twice.
+        self._unfinished = True
         if self.safety is not None and np.isfinite(actions).all():
             actions = self.safety(self.episodes, self.state.ports, self.t, actions)
         observations = np.empty(self.observation_shape, np.float32)
         rewards = np.empty(self._reward_shape)
         if not self._advance(actions, rewards, observations):
+            self._unfinished = False
             env, port = np.argwhere(~np.isfinite(actions))[0]
             where = f" in env {env}" if self.num_envs > 1 else ""
             raise InputError(
@@ -107,16 +114,21 @@ class Simulation:
             )
         self.observations = observations
         self.t += 1
-        return rewards if self.setup.reward is None else self._pay_custom(self.setup.reward)
+        if self.setup.reward is not None:
+            rewards = self._pay_custom(self.setup.reward)
+        self._unfinished = False
+        return rewards
 
     def require_started(self) -> None:
         """Raise `InputError` before the first reset."""
-        if self.seeds is None:
+        if self.seeds is None or not hasattr(self, "observations"):
             raise InputError("No episode has started. Call reset() first.")
 
     def require_running(self) -> None:
         """Raise `InputError` unless a step can be taken."""
         self.require_started()
+        if self._unfinished:
+            raise InputError("An interrupt or an error cut the last call short. Call reset().")
         if self.done:
             raise InputError(f"The episode ended after {self.t} steps. Call reset() for a new one.")
 
@@ -164,6 +176,16 @@ class Simulation:
         # Ray unpickles arrays into shared read-only memory, where kernels cannot work.
         writable = fields["site"].port_station.flags.writeable
         self.__dict__.update(fields if writable else copy.deepcopy(fields))
+
+    def _let_go(self) -> None:
+        """End the last episode."""
+        self._unfinished, self._scenarios = True, {}
+        if self._crew is not None:
+            self._crew.recall()
+        # Only where two episodes might not fit, as freeing first made steps a tenth slower.
+        if self._memory_share > TIGHT_MEMORY_SHARE:
+            for name in ("observations", "_world", "episodes", "state"):
+                self.__dict__.pop(name, None)
 
     def _require_env(self, env: int) -> None:
         self.require_started()

@@ -3,9 +3,9 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, time
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +28,9 @@ from ev2marl.generate.topology import lay_out, with_file
 from ev2marl.scenario import Scenario, Station, Transformer
 from ev2marl.scenario.limits import check_size
 from ev2marl.scenario.time import zone_named
+
+Aside = Callable[[Callable[[], Any]], Callable[[], Any]]
+"""Starts a job on another thread, and gives a function for its result."""
 
 
 class Generator:
@@ -69,15 +72,15 @@ class Generator:
         notes.add(*_power_notes(self._power, limits_kw))
         self.notes = notes.sentences
 
-    def draw(self, seeds: Seeds, helper: Executor | None = None) -> Episodes:
+    def draw(self, seeds: Seeds, aside: Aside | None = None) -> Episodes:
         """One episode for each seed. An episode depends on its own seed alone.
 
-        A `helper` draws the grid while this thread draws the EVs and prices.
+        The grid is drawn `aside`, while this thread draws the EVs and prices.
         """
         site, settings = self.site, self.settings
         start_s, clock_s = self.days.draw(seeds)
         draw_grid = functools.partial(self._draw_grid, seeds, start_s, clock_s)
-        grid_drawn = helper.submit(draw_grid).result if helper else draw_grid
+        grid_drawn = aside(draw_grid) if aside else draw_grid
         sessions, first_session = self._draw_sessions(seeds, start_s, clock_s)
         prices = self._prices.per_step(self.days.in_series("prices", start_s), clock_s, site.step_s)
         carried, events = grid_drawn()

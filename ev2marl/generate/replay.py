@@ -1,11 +1,11 @@
 """The replay: the same scenario for every seed."""
 
 import warnings
-from concurrent.futures import Executor
 
 from ev2marl.core.episodes import pack, site_of
 from ev2marl.core.layout import Episodes
 from ev2marl.errors import DataWarning
+from ev2marl.generate.generator import Aside
 from ev2marl.generate.streams import Seeds
 from ev2marl.scenario import Scenario
 
@@ -27,7 +27,7 @@ class Replay:
                 warnings.warn(message, DataWarning, stacklevel=1)
                 break
 
-    def draw(self, seeds: Seeds, helper: Executor | None = None) -> Episodes:
+    def draw(self, seeds: Seeds, aside: Aside | None = None) -> Episodes:
         """The scenario, once for each seed."""
         if self._episodes is None or len(self._episodes.start_s) != len(seeds):
             self._episodes = pack(self.original, self.site, len(seeds))

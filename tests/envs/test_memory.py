@@ -10,7 +10,7 @@ import pytest
 
 import ev2marl
 from ev2marl import InputError
-from ev2marl.envs import memory
+from ev2marl.envs import memory, simulation
 from tests.builders import ROOT
 
 EVERY_LOOK_AHEAD = """
@@ -46,16 +46,19 @@ def test_no_index_leaves_its_array(tmp_path):
         ["topology.stations=[{count:20},{ports:30}]"],
     ],
 )
-def test_the_least_memory_is_a_close_lower_bound(overrides):
+def test_the_least_memory_is_a_close_lower_bound(overrides, monkeypatch):
+    # So little memory that a reset frees the last episode first.
+    monkeypatch.setattr(simulation, "TIGHT_MEMORY_SHARE", 0)
     env = ev2marl.batch_env("workplace", overrides, num_envs=200)
     actions = np.zeros((200, len(env.possible_agents), env.site.widest))
     env.reset(seed=0), env.step(actions)
     tracemalloc.start()
+    env.reset(seed=0)
     observations, _ = env.reset(seed=0)
     env.step(actions)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak / 2 < memory.least_bytes(env.site, 200, observations[0].size) < peak
+    assert 0.6 * peak < memory.least_bytes(env.site, 200, observations[0].size) < peak
 
 
 @pytest.mark.parametrize(

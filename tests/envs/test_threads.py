@@ -4,6 +4,8 @@ import copy
 import multiprocessing
 import os
 import pickle
+import subprocess
+import sys
 import threading
 from concurrent.futures import Future
 
@@ -97,6 +99,41 @@ def test_threads_start_only_on_request_and_end_with_their_env():
     for helper in helpers:
         helper.join(timeout=120)
         assert not helper.is_alive()
+
+
+def test_it_steps_on_while_python_shuts_down():
+    program = """
+import atexit, ev2marl, numpy as np
+def play():
+    env.reset(seed=0)
+    print(sum(env.step(np.ones((4, 20, 1)))[1].sum() for _ in range(96)))
+env = ev2marl.batch_env(num_envs=4, threads=2)
+play()
+atexit.register(play)
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    before, at_exit = done.stdout.split()
+    assert before == at_exit and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("call", [lambda env: played(env, 1), lambda env: env.reset()])
+def test_after_ctrl_c_no_step_runs_twice(threads, call, monkeypatch):
+    env = started(threads)
+    played(env, 30)
+    advance = env._simulation._advance
+
+    def interrupted(*arrays):
+        advance(*arrays)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(env._simulation, "_advance", interrupted)
+        call(env)
+    with pytest.raises(ev2marl.InputError, match=r"Call reset\(\)"):
+        played(env, 1)
+    env.reset(seed=0)
+    assert same(played(env), played(started(1)))
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
