@@ -83,10 +83,11 @@ class Simulation:
         """Start new episodes: from `seed + k` in env `k`, or else the ones after the last."""
         seeds = self._seeds_for(seed)
         self._let_go()
-        self.episodes = self.setup.source.draw(seeds, self._crew.aside if self._crew else None)
-        self.state = initial_state(self.site.arrays, self.episodes)
-        self._world = (self.site.arrays, self.episodes, self.state, self._payment)
-        self.t = 0
+        episodes = self.setup.source.draw(seeds, self._crew.aside if self._crew else None)
+        state = initial_state(self.site.arrays, episodes)
+        # Together, so that an interrupt never pairs one episode with another's state.
+        self.episodes, self.state, self.t = episodes, state, 0
+        self._world = (self.site.arrays, episodes, state, self._payment)
         if self.safety is not None:
             self.safety.reset(self.num_envs)
         self.observations = np.empty(self.observation_shape, np.float32)
