@@ -16,6 +16,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ev2marl.evaluation.workers import ONE_THREAD
 from experiments.writeup import machine, markdown, publish
 
@@ -75,7 +77,7 @@ SIZES: list[tuple[str, Run, bool]] = [
 
 def interpreter(package: str, venvs: Path) -> Path:
     """The Python that has `package`, which is installed on first use."""
-    if package == "ev2marl":
+    if package not in PEERS:
         return Path(sys.executable)
     python, installed = venvs / package / "bin" / "python", venvs / package / "installed"
     if not installed.exists():
@@ -131,7 +133,7 @@ def races(chosen: list[tuple[str, Run, Run, float | None]], rounds: int, venvs: 
         rows.append(
             {
                 "Measure": what,
-                "Against": "one thread" if their_run == BATCH else their_run[0],
+                "Against": "one thread" if their_run[0] == "ev2marl" else their_run[0],
                 "EVs a day, theirs / ours": " / ".join(evs),
                 "Theirs, ms a day": f"{median_s(theirs) * 1e3:,.3f}",
                 "Ours, ms a day": f"{median_s(ours) * 1e3:,.3f}",
@@ -163,6 +165,25 @@ def scaling(sizes: list[tuple[str, Run, bool]], rounds: int, venvs: Path) -> str
     return markdown(rows)
 
 
+def threads_profile(days: int, venvs: Path) -> str:
+    """The table of where a batch's day goes."""
+    parts_s = np.array(measure(("threads", str(days)), venvs)["parts"])
+    with_total_s = np.concatenate([parts_s, parts_s.sum(axis=2, keepdims=True)], axis=2)
+    names = ("Reset", "95 steps", "Last step and metrics", "Whole day")
+    return markdown(
+        [
+            {"Part": name, "One thread, µs a site": f"{one:.1f}", "Two threads": f"{two:.1f}"}
+            | {"Ratio": f"{one / two:.2f}"}
+            for name, (one, two) in zip(names, 1e6 * np.median(with_total_s, axis=0).T, strict=True)
+        ]
+    )
+
+
+def briefly(run: Run) -> Run:
+    """One of our runs with two episodes."""
+    return (*run[:3], "2", *run[4:])
+
+
 def start_up(rounds: int, venvs: Path, cold: bool) -> str:
     """From `import ev2marl` to the end of the first step."""
     run = ("ev2marl", "start", "workplace", "1")
@@ -181,7 +202,11 @@ def main() -> None:
     parser.add_argument("--venvs", type=Path, default=Path(".venv-peers"), help="for the peers")
     options = parser.parse_args()
     quick, venvs, rounds = options.quick, options.venvs, 1 if options.quick else ROUNDS
-    chosen = [race for race in RACES if not quick or race[1][0] == "ev2marl"]
+    chosen, sizes = RACES, SIZES
+    if quick:
+        own = (race for race in RACES if race[1][0] == "ev2marl")
+        chosen = [(what, briefly(one), briefly(other), aim) for what, one, other, aim in own]
+        sizes = [(what, briefly(run), False) for what, run, _ in SIZES[:1]]
     sections = [
         "# Speed",
         f"From `python -m experiments.benchmark`, on {machine()}.",
@@ -193,9 +218,14 @@ def main() -> None:
         f"All runs take turns, {rounds} times over, each in a process of its own. The range is "
         "that of the ratio in single rounds.",
         races(chosen, rounds, venvs),
+        "## Where a batch's day goes",
+        "Medians over days of the 1,024 sites that one thread and two play in turn, in one "
+        "process. Only part of a reset is shared between threads, and the metrics are not. Each "
+        "step ends with its slower thread, so a core that is shared with others holds back both.",
+        threads_profile(2 if quick else 100, venvs),
         "## Scaling",
         "Ten times the size may take at most 12 times the time and the memory, and no run 1 GB.",
-        scaling(SIZES[:1] if quick else SIZES, rounds, venvs),
+        scaling(sizes, rounds, venvs),
         "## Start-up",
         start_up(rounds, venvs, cold=not quick),
     ]
