@@ -1,6 +1,6 @@
 """Speed beside ev2gym and SustainGym, scaling and start-up: `python -m experiments.benchmark`.
 
-It takes about 12 minutes, on a quiet machine. The first run installs each peer from PyPI into a
+It takes 10 to 12 minutes, on a quiet machine. The first run installs each peer from PyPI into a
 venv of its own.
 """
 
