@@ -11,6 +11,7 @@ import numpy as np
 
 from ev2marl.baselines import BUILT_IN, Policy
 from ev2marl.baselines.heuristics import Random
+from ev2marl.baselines.optimal.base import Optimiser
 from ev2marl.baselines.registry import build, name_of
 from ev2marl.baselines.safe import Safe
 from ev2marl.config import Settings
@@ -196,6 +197,12 @@ def _policies(given: Any, setups: list[Setup]) -> tuple[dict[str, Policy], list[
             notes.append(f"Skipped {name}, which {objection}")
         else:
             raise InputError(f"The policy {name} {objection}")
+    planners = [name for name, policy in chosen.items() if isinstance(policy, Optimiser)]
+    if planners and setups[0].reward is not None:
+        notes.append(
+            f"The optimisers ({', '.join(planners)}) plan for the task and ignore your own reward, "
+            "so their reward is no optimum and no bound."
+        )
     # A policy that leans on the safety layer is only as good as what it adds to the layer.
     for name, policy in list(chosen.items()):
         shown = CONTROL in chosen or (setups[0].settings.safety and "random" in chosen)

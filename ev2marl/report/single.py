@@ -88,7 +88,7 @@ def _results(comparison: Comparison, figure_name: str) -> Iterator[Exhibit]:
         yield Exhibit(
             f"Gap to {comparison.label('oracle')}",
             "Each policy's result less that of the oracle, which plans knowing the whole day. "
-            + wording.LIKE_FOR_LIKE[comparison.task],
+            + f"{wording.LIKE_FOR_LIKE[comparison.task]} {wording.NOT_THE_REWARD}",
             tables.gaps_to_oracle(comparison),
         )
 

@@ -27,6 +27,9 @@ LIKE_FOR_LIKE = {
     "not aim to satisfy drivers. So read a gap as room to improve only where it is like for like: "
     "with no more overload than the oracle on any day.",
 }
+NOT_THE_REWARD = (
+    "It plans for the task whatever the reward is set to, so its reward need not be the highest."
+)
 _MARKS = {
     "clairvoyant": "Knew the whole episode in advance, as no real controller can. A yardstick.",
     "safety": "Its actions were repaired to respect limits and deadlines, so part of its score "

@@ -62,6 +62,19 @@ def test_the_default_list_skips_with_a_note(caplog):
     assert "Skipped alap" in caplog.text
 
 
+def test_an_optimiser_beside_your_own_reward_is_said_to_ignore_it(caplog):
+    def thrift(outcome):
+        return -outcome.throughput_kwh
+
+    ev2marl.evaluate(scenario(), ["oracle"])
+    ev2marl.evaluate(scenario(), ["afap"], reward=thrift)
+    assert "own reward" not in caplog.text
+    policies = {"nothing": "idle", "best": "oracle", "made": ev2marl.make_policy("mpc")}
+    rewards = ev2marl.evaluate(scenario(), policies, reward=thrift).set_index("policy")["reward"]
+    assert rewards["nothing"] > rewards["best"]
+    assert "(best, made) plan for the task and ignore your own reward" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

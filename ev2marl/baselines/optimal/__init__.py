@@ -33,7 +33,7 @@ POLICIES: Catalogue = {
         _factory("central", "Mpc"),
     ),
     "oracle": (
-        "Plans the whole day knowing the future, and bounds what any policy can do.",
+        "Plans the whole day knowing the future, and bounds profit or tracking error.",
         _factory("central", "Oracle"),
     ),
 }
