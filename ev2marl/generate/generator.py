@@ -24,7 +24,7 @@ from ev2marl.generate.series import Series, own_power
 from ev2marl.generate.sessions import draw_sessions, habits_of
 from ev2marl.generate.setpoint import draw_setpoint
 from ev2marl.generate.streams import Seeds
-from ev2marl.generate.topology import lay_out, with_file
+from ev2marl.generate.topology import lay_out, port_count, with_file
 from ev2marl.scenario import Scenario, Station, Transformer
 from ev2marl.scenario.limits import check_size
 from ev2marl.scenario.time import zone_named
@@ -118,10 +118,10 @@ class Generator:
         topology = with_file(settings.topology, notes)
         if log:
             topology = log_site.with_stations(topology, log, notes)
+        check_size(port_count(topology), settings.steps, settings.step_minutes)
         # Where the log sizes the transformers, its stays must first be seated on the stations.
         kw_per_port = topology.transformer_kw_per_port
         stations, transformers, factors = lay_out(topology, kw_per_port or 1.0)
-        check_size(sum(s.ports for s in stations), settings.steps, settings.step_minutes)
         self._prices = Prices(settings, [station.name for station in stations], factors, notes)
         self.site = site = self._site_with(stations, transformers)
         if log is None:

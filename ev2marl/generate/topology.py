@@ -75,10 +75,19 @@ def one_by_one(topology: Topology) -> list[ListedStation]:
     return single
 
 
+def port_count(topology: Topology) -> int:
+    """How many ports there are, without the time that building every station takes."""
+    return _ports_of(_entries(topology), topology)
+
+
+def _ports_of(entries: tuple[ListedStation, ...], topology: Topology) -> int:
+    return sum(entry.count * (entry.ports or topology.ports) for entry in entries)
+
+
 def _entries(topology: Topology) -> tuple[ListedStation, ...]:
     listed = topology.stations or ()
     entries = (ListedStation(count=listed),) if isinstance(listed, int) else listed
-    check_size(sum(entry.count * (entry.ports or topology.ports) for entry in entries), 1, 1)
+    check_size(_ports_of(entries, topology), 1, 1)
     return entries
 
 

@@ -81,3 +81,11 @@ def test_a_containers_limit_counts(tmp_path, monkeypatch):
     assert memory.machine_bytes.__wrapped__() == 1_000_000
     (tmp_path / "memory.max").write_text("max\n")
     assert memory.machine_bytes.__wrapped__() > 1e9
+
+
+def test_too_large_a_run_is_refused_before_its_stations_are_built(monkeypatch):
+    monkeypatch.delattr("ev2marl.generate.generator.lay_out")
+    with pytest.raises(InputError, match="400,000,000 port-steps"):
+        ev2marl.parallel_env(
+            "workplace", ["topology.stations=100000", "topology.ports=2", "steps=2000"]
+        )
