@@ -1,5 +1,6 @@
 """How the command line shows warnings and errors."""
 
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from typing import Any
 
 from ev2marl.errors import InputError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
 @contextmanager
@@ -26,9 +27,15 @@ def plain_messages() -> Iterator[None]:
         warnings.showwarning = show
         try:
             yield
+            sys.stdout.flush()
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)
             raise SystemExit(BAD_INPUT) from None
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             raise SystemExit(INTERRUPTED) from None
+        except BrokenPipeError:
+            # Or else Python's own flush at exit fails in the same way.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            print("Stopped, as a pipe was closed at its other end.", file=sys.stderr)
+            raise SystemExit(PIPE_CLOSED) from None

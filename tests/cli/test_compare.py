@@ -131,3 +131,15 @@ def test_a_command_closes_none_of_its_hosts_log_handlers():
     with pytest.raises(SystemExit):
         main(["compare", "start=1999-01-01"])
     assert not handler.was_closed
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_reader_that_leaves_early_causes_no_traceback(unbuffered):
+    reader, writer = os.pipe()
+    os.close(reader)
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUNBUFFERED": unbuffered}
+    with os.fdopen(writer, "w") as closed:
+        line = [sys.executable, "-m", "ev2marl", "list"]
+        done = subprocess.run(line, env=environment, stdout=closed, stderr=subprocess.PIPE)
+    assert done.returncode == 141
+    assert done.stderr == b"Stopped, as a pipe was closed at its other end.\n"
