@@ -27,7 +27,7 @@ def plain_messages() -> Iterator[None]:
         warnings.showwarning = show
         try:
             yield
-            sys.stdout.flush()
+            print(end="", flush=True)  # sys.stdout may be None
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)
             raise SystemExit(BAD_INPUT) from None

@@ -143,3 +143,9 @@ def test_a_reader_that_leaves_early_causes_no_traceback(unbuffered):
         done = subprocess.run(line, env=environment, stdout=closed, stderr=subprocess.PIPE)
     assert done.returncode == 141
     assert done.stderr == b"Stopped, as a pipe was closed at its other end.\n"
+
+
+def test_a_command_runs_with_no_standard_output(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", None)
+    main(["compare", "policies=[afap]", "episodes=1", "figures=[]", "out=run"])
+    assert results("run/results.csv")["policy"].tolist() == ["afap"]

@@ -33,7 +33,7 @@ POLICIES: Catalogue = {
         _factory("central", "Mpc"),
     ),
     "oracle": (
-        "Plans the whole day knowing the future, and bounds profit or tracking error.",
+        "Plans the whole day knowing the future: the yardstick for the other policies.",
         _factory("central", "Oracle"),
     ),
 }
