@@ -102,7 +102,7 @@ def test_one_far_cell_does_not_fill_the_memory(tmp_path):
         ('[{"time": "2024', "not valid JSON at line 1"),
         ('{"2024-03-13T00:00Z": 1, "2024-03-13T00:00Z": 2}', "occurs twice"),
         ("<!DOCTYPE html><p>Sign in", "web page"),
-        (gzip.compress(POWER.encode())[:-9], "cannot be unpacked"),
+        (gzip.compress(POWER.encode(), mtime=0)[:-9], "cannot be unpacked"),
         (b"PAR1 cut short", "not readable as Parquet"),
         (b"\xd0\xcf\x11\xe0 cut short", "not a readable workbook"),
         (pickle.dumps({"kW": [1]}), "binary data"),
