@@ -16,6 +16,9 @@ import numba
 import platformdirs
 from numba.core import event
 
+from ev2marl import intrinsics
+from ev2marl.intrinsics import copy_into as copy_into
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -85,6 +88,12 @@ def inner(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers."""
     options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))
+
+
+@inner
+def prefetch(array: Any, index: int) -> None:
+    """`intrinsics.prefetch` by flat index, as released."""
+    intrinsics.prefetch(array, index * array.itemsize)
 
 
 def unchecked(function: Function) -> Function:

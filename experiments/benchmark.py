@@ -30,6 +30,7 @@ PEERS = {
     "sustaingym": ["sustaingym[evcharging]==0.1.7", "setuptools<81"],
 }
 ROUNDS = 5
+ONE_CORE = ONE_THREAD
 
 # Each run is a package and the arguments of its timer.
 Run = tuple[str, ...]
@@ -59,20 +60,21 @@ RACES: list[tuple[str, Run, Run, float | None]] = [
         None,
     ),
 ]
-PARALLEL = ("ev2marl", "parallel", "workplace")
-LONG = "start=2023-01-02"
-# What is measured, our run, and whether it is ten times the size of the one before.
-SIZES: list[tuple[str, Run, bool]] = [
-    ("1,000 stations, a day", LARGE, False),
-    ("10,000 stations, a day", (*PARALLEL, "3", "topology.stations=10000"), True),
-    ("20 stations, 30 days", (*PARALLEL, "20", LONG, "steps=2880"), False),
-    ("20 stations, 300 days", (*PARALLEL, "3", LONG, "steps=28800"), True),
-    (
-        "20 stations, a year at 5 minutes",
-        (*PARALLEL, "1", LONG, "steps=105120", "step_minutes=5"),
-        False,
-    ),
-]
+SIZES: dict[str, tuple[str, ...]] = {
+    "1,000 stations, a day": ("topology.stations=1000",),
+    "10,000 stations, a day": ("topology.stations=10000",),
+    "20 stations, 30 days": ("start=2023-01-02", "steps=2880"),
+    "20 stations, 300 days": ("start=2023-01-02", "steps=28800"),
+    "20 stations, a year at 5 minutes": ("start=2023-01-02", "steps=105120", "step_minutes=5"),
+}
+# Episodes in a round, where that is not 3.
+EPISODES = {
+    "1,000 stations, a day": 20,
+    "20 stations, 30 days": 20,
+    "20 stations, a year at 5 minutes": 1,
+}
+# Ten times the size of the row before.
+TENFOLD = ("10,000 stations, a day", "20 stations, 300 days")
 
 
 def interpreter(package: str, venvs: Path) -> Path:
@@ -92,7 +94,7 @@ def measure(run: Run, venvs: Path, **environment: str) -> Result:
     package, *arguments = run
     command = [str(interpreter(package, venvs)), str(TIMERS / f"time_{package}.py"), *arguments]
     done = subprocess.run(
-        command, env=os.environ | ONE_THREAD | environment, capture_output=True, text=True
+        command, env=os.environ | ONE_CORE | environment, capture_output=True, text=True
     )
     if done.returncode:
         raise SystemExit(f"{' '.join(run)} failed:\n{done.stderr}")
@@ -104,7 +106,7 @@ def in_turns(runs: Iterable[Run], rounds: int, venvs: Path) -> dict[Run, list[Re
     results: dict[Run, list[Result]] = {run: [] for run in runs}
     for _ in range(rounds):
         for run, found in results.items():
-            found.append(measure(run, venvs))
+            found.append(measure(run, venvs, TIME_ONLY="1"))
     return results
 
 
@@ -144,13 +146,15 @@ def races(chosen: list[tuple[str, Run, Run, float | None]], rounds: int, venvs: 
     return markdown(rows)
 
 
-def scaling(sizes: list[tuple[str, Run, bool]], rounds: int, venvs: Path) -> str:
+def scaling(sizes: dict[str, tuple[str, ...]], venvs: Path, rounds: int = ROUNDS) -> str:
     """The table of time and memory by size."""
-    results = list(in_turns((run for _, run, _ in sizes), rounds, venvs).values())
-    episode_mb = [measure((run[0], "memory", *run[2:]), venvs)["episode_mb"] for _, run, _ in sizes]
+    timer = ("ev2marl", "parallel", "workplace")
+    runs = [(*timer, str(EPISODES.get(what, 3)), *size) for what, size in sizes.items()]
+    timed = in_turns(runs, rounds, venvs)
+    episode_mb = [measure((*timer, "0", *size), venvs)["episode_mb"] for size in sizes.values()]
     rows = []
-    for k, (what, _, is_tenfold) in enumerate(sizes):
-        own, before = results[k], results[k - 1]
+    for k, what in enumerate(sizes):
+        own, before, is_tenfold = timed[runs[k]], timed[runs[k - 1]], k > 0 and what in TENFOLD
         grown = episode_mb[k] / episode_mb[k - 1]
         rows.append(
             {
@@ -184,7 +188,7 @@ def briefly(run: Run) -> Run:
     return (*run[:3], "2", *run[4:])
 
 
-def start_up(rounds: int, venvs: Path, cold: bool) -> str:
+def start_up(venvs: Path, cold: bool, rounds: int = ROUNDS) -> str:
     """From `import ev2marl` to the end of the first step."""
     run = ("ev2marl", "start", "workplace", "1")
     warm_s = statistics.median(measure(run, venvs)["seconds"][0] for _ in range(rounds))
@@ -206,7 +210,7 @@ def main() -> None:
     if quick:
         own = (race for race in RACES if race[1][0] == "ev2marl")
         chosen = [(what, briefly(one), briefly(other), aim) for what, one, other, aim in own]
-        sizes = [(what, briefly(run), False) for what, run, _ in SIZES[:1]]
+        sizes = dict(list(SIZES.items())[:1])
     sections = [
         "# Speed",
         f"From `python -m experiments.benchmark`, on {machine()}.",
@@ -225,9 +229,9 @@ def main() -> None:
         threads_profile(2 if quick else 100, venvs),
         "## Scaling",
         "Ten times the size may take at most 12 times the time and the memory, and no run 1 GB.",
-        scaling(sizes, rounds, venvs),
+        scaling(sizes, venvs, rounds),
         "## Start-up",
-        start_up(rounds, venvs, cold=not quick),
+        start_up(venvs, not quick, rounds),
     ]
     publish("benchmark", sections, quick)
 

@@ -49,10 +49,7 @@ def connect(port: Record, station: Record, session: Record) -> None:
     port.charge_efficiency = session.charge_efficiency
     port.discharge_efficiency = session.discharge_efficiency
     port.transition_soc = session.transition_soc
-    port.steady_to_kwh, port.tapering_hours = target_kwh(port), 0.0
-    if port.max_charge_kw > 0 and _knee_kwh(port, port.max_charge_kw) < port.steady_to_kwh:
-        port.steady_to_kwh = _knee_kwh(port, port.max_charge_kw)
-        port.tapering_hours = _tapering_hours(port, port.steady_to_kwh)
+    port.steady_to_kwh, port.tapering_hours = _route(port, target_kwh(port))
 
 
 @inner
@@ -120,22 +117,45 @@ def energy_before_charging(port: Record, goal_kwh: float, offered_kw: float, hou
 
 
 @inner
+def hours_to_charge(port: Record, goal_kwh: float) -> float:
+    """How long the most power that this port gives takes to reach `goal_kwh`."""
+    steady_to_kwh, tapering_hours = _route(port, goal_kwh)
+    return _hours_along(port, goal_kwh, steady_to_kwh, tapering_hours)
+
+
+@inner
 def hours_to_target(port: Record) -> float:
-    """How long the most power that this port gives takes to reach `target_kwh`."""
-    if target_kwh(port) <= port.energy_kwh:
+    """The same for `target_kwh`, by the route that `connect` worked out."""
+    return _hours_along(port, target_kwh(port), port.steady_to_kwh, port.tapering_hours)
+
+
+@inner
+def _route(port: Record, goal_kwh: float) -> tuple[float, float]:
+    """How far towards the goal the most power lasts, and the hours of tapering from there."""
+    if port.max_charge_kw > 0 and _knee_kwh(port, port.max_charge_kw) < goal_kwh:
+        knee_kwh = _knee_kwh(port, port.max_charge_kw)
+        return knee_kwh, _tapering_hours(port, knee_kwh, goal_kwh)
+    return goal_kwh, 0.0
+
+
+@inner
+def _hours_along(
+    port: Record, goal_kwh: float, steady_to_kwh: float, tapering_hours: float
+) -> float:
+    if goal_kwh <= port.energy_kwh:
         return 0.0
     if port.max_charge_kw <= 0:
         return math.inf
-    if port.energy_kwh > port.steady_to_kwh:
-        return _tapering_hours(port, port.energy_kwh)
-    steady_kwh = port.steady_to_kwh - port.energy_kwh
-    hours: float = steady_kwh / (port.charge_efficiency * port.max_charge_kw) + port.tapering_hours
+    if port.energy_kwh > steady_to_kwh:
+        return _tapering_hours(port, port.energy_kwh, goal_kwh)
+    steady_kwh = steady_to_kwh - port.energy_kwh
+    hours: float = steady_kwh / (port.charge_efficiency * port.max_charge_kw) + tapering_hours
     return hours
 
 
 @inner
-def _tapering_hours(port: Record, from_kwh: float) -> float:
-    shrink = (port.capacity_kwh - from_kwh) / (port.capacity_kwh - target_kwh(port))
+def _tapering_hours(port: Record, from_kwh: float, goal_kwh: float) -> float:
+    shrink = (port.capacity_kwh - from_kwh) / (port.capacity_kwh - goal_kwh)
     return math.log(shrink) / _taper_per_hour(port)
 
 

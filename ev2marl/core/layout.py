@@ -4,7 +4,7 @@ Each is a NumPy record array: a kernel reads `port.energy_kwh`, and Python reads
 every port at once as `ports["energy_kwh"]`. What one port needs lies together in memory.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -155,9 +155,7 @@ class Episodes(NamedTuple):
     first_session: Integers  # [env + 1]
 
 
-class State(NamedTuple):
-    """Everything that a step changes."""
-
+class _StateFields(NamedTuple):
     ports: Records  # PORT [env, port]
     meters: Records  # METER [env, station]
     flows: Records  # FLOW [env, transformer]
@@ -169,3 +167,30 @@ class State(NamedTuple):
     wakes_at: Indices  # [env, station] the first step that has anything to do there
     awake: Indices  # [env, station] in order, those that are awake for the coming step
     awake_count: Integers  # [env] how much of `awake` is in use
+
+
+class State(_StateFields):
+    """Everything that a step changes. Unless told otherwise, every station is awake."""
+
+    __slots__ = ()
+
+    def __new__(
+        cls,
+        ports: Records,
+        meters: Records,
+        flows: Records,
+        log: Records,
+        transformer_ev_kw: Floats,
+        trace_kwh: Floats,
+        trace_start: Integers,
+        wakes_at: Indices | None = None,
+        awake: Indices | None = None,
+        awake_count: Integers | None = None,
+    ) -> Self:
+        if wakes_at is None or awake is None or awake_count is None:
+            envs, stations = meters.shape
+            wakes_at = np.zeros(meters.shape, np.uint32)
+            awake = np.tile(np.arange(stations, dtype=np.uint32), (envs, 1))
+            awake_count = np.full(envs, stations, np.int64)
+        physics = (ports, meters, flows, log, transformer_ev_kw, trace_kwh, trace_start)
+        return super().__new__(cls, *physics, wakes_at, awake, awake_count)

@@ -37,9 +37,6 @@ def initial_state(site: SiteArrays, episodes: Episodes) -> State:
         transformer_ev_kw=np.zeros((site.steps, envs, transformers)),
         trace_kwh=np.zeros(trace_start[-1]),
         trace_start=trace_start,
-        wakes_at=np.zeros((envs, len(site.stations)), np.uint32),
-        awake=np.zeros((envs, len(site.stations)), np.uint32),
-        awake_count=np.zeros(envs, np.int64),
     )
     _queue_first_sessions(site, episodes, state)
     return state
@@ -60,7 +57,6 @@ def _queue_first_sessions(site: SiteArrays, episodes: Episodes, state: State) ->
                 ports[p].station = s
                 if ports[p].next_event == 0:
                     _arrive(ports[p], station, episodes, state)
-        _list_awake(state, env, 0)
 
 
 @inner

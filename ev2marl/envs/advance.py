@@ -12,6 +12,8 @@ from ev2marl.tasks.observations import announce, hand_out, observe_ports
 from ev2marl.tasks.rewards import Payment, pay
 from ev2marl.tasks.sight import Sight
 
+PREFETCHED_STEPS = warming.GRID_STEPS
+
 
 @inner
 def all_finite(actions: Floats) -> bool:

@@ -25,11 +25,9 @@ from ev2marl.jit import inner
 LINE_BYTES, NUMBER_BYTES = 64, 8
 PORT_BYTES, SESSION_BYTES, LOG_BYTES = PORT.itemsize, SESSION.itemsize, LOG.itemsize
 # As far ahead as observations look at steps of 15 minutes, with and without an EV there.
-GRID_BYTES, IDLE_GRID_BYTES, PRICE_BYTES = (
-    18 * GRID.itemsize,
-    2 * GRID.itemsize,
-    27 * PRICE.itemsize,
-)
+GRID_STEPS, IDLE_GRID_STEPS, PRICE_STEPS = 18, 2, 27
+GRID_BYTES, IDLE_GRID_BYTES = GRID_STEPS * GRID.itemsize, IDLE_GRID_STEPS * GRID.itemsize
+PRICE_BYTES = PRICE_STEPS * PRICE.itemsize
 # The processor follows a longer array by itself.
 ROW_BYTES, MOST_QUARTER_BYTES = 128, 1024
 

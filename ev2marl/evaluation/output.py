@@ -15,20 +15,29 @@ from ev2marl.evaluation import stored
 from ev2marl.evaluation.identity import identity
 from ev2marl.evaluation.plan import Day, Plan
 from ev2marl.evaluation.play import Played, Row
-from ev2marl.files import write_atomically
+from ev2marl.files import claimed, write_atomically
 from ev2marl.scenario import Scenario
 
 JOURNAL = "unfinished.jsonl"
 
 
 class Output:
-    """A folder that this run has `claimed`. `rows` are those that an earlier try of it finished."""
+    """A folder, held by one run at a time. `rows` are those that an earlier try of it finished."""
 
     def __init__(self, folder: Path, plan: Plan) -> None:
         self.folder, self._plan = folder, plan
         self.rows: list[Row] = []
         self.finished = False
-        self._take_over()
+
+    def __enter__(self) -> "Output":
+        with contextlib.ExitStack() as claim:
+            claim.enter_context(claimed(self.folder))
+            self._take_over()
+            self._claim = claim.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._claim.close()
 
     def save_days(self) -> None:
         """Write the scenarios that replays and the report need."""

@@ -19,7 +19,6 @@ from ev2marl.evaluation.plan import Plan, make_plan
 from ev2marl.evaluation.play import Played
 from ev2marl.evaluation.stored import RESULTS, read_results
 from ev2marl.evaluation.workers import Task, play_tasks
-from ev2marl.files import claimed
 from ev2marl.tasks.custom import MetricFunction, RewardFunction
 
 _log = logging.getLogger("ev2marl")
@@ -68,8 +67,7 @@ def run(plan: Plan, folder: Path | None, progress: bool | None) -> pd.DataFrame:
     if folder is None:
         days = [dataclasses.replace(day, traced=False) for day in plan.days]
         return _play(dataclasses.replace(plan, days=days), None, progress)
-    with claimed(folder):
-        output = Output(folder, plan)
+    with Output(folder, plan) as output:
         if output.finished:
             _log.warning(f"{folder} already holds this run. Set overwrite=true to run it again.")
             return read_results(folder / RESULTS)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ev2marl.errors import DataWarning, InputError
+from ev2marl.errors import counted as counted
 
 
 class Notes:

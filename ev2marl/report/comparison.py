@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ev2marl import errors
 from ev2marl.core.metrics import METRIC_NAMES
 from ev2marl.core.site import Site
 from ev2marl.envs.setup import RESULT_COLUMNS
-from ev2marl.errors import counted
 from ev2marl.evaluation.stored import CONFIG, RESULTS, StoredRun, require_numbers
 from ev2marl.evaluation.summary import marked, summarise
 from ev2marl.report.columns import COLUMNS, GOALS, Column
@@ -93,6 +93,11 @@ def _own_metrics(settings: Stated, results: pd.DataFrame) -> list[str]:
     between = names[names.index("reward") + 1 : names.index("seconds")]
     built_in = (*METRIC_NAMES, *RESULT_COLUMNS, *COLUMNS, "safety_changed_share")
     return [name for name in dict.fromkeys([*settings.metrics, *between]) if name not in built_in]
+
+
+def counted(count: int, thing: str) -> str:
+    """`errors.counted`, under the argument names that this module released."""
+    return errors.counted(count, thing)
 
 
 def comparisons_of(run: StoredRun) -> list[Comparison]:

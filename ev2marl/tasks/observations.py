@@ -1,8 +1,4 @@
-"""Agents' observations, in the order of `features.py`. Each value lies in [-1, 1].
-
-`observe_ports`, `announce` and `hand_out`, in that order, fill `out[station, feature]` with what
-each agent sees before step `t`.
-"""
+"""Agents' observations, in the order of `features.py`. Each value lies in [-1, 1]."""
 
 import math
 
@@ -21,6 +17,9 @@ from ev2marl.tasks.sight import (
     STAY_HOURS,
     Sight,
 )
+from ev2marl.tasks.sight import RATING_SCALE_KW as RATING_SCALE_KW
+from ev2marl.tasks.sight import TALLY as TALLY
+from ev2marl.tasks.sight import sight_of as sight_of
 
 # The quantity at which a feature with no natural bound reads one half.
 PRICE_SCALE = 0.2
@@ -40,6 +39,25 @@ def _soft(value: float, scale: float) -> float:
 @inner
 def _share(value: float, whole: float) -> float:
     return max(-1.0, min(value / whole, 1.0)) if whole > 0 else 0.0
+
+
+@inner
+def observe_site(
+    site: SiteArrays,
+    episodes: Episodes,
+    state: State,
+    env: int,
+    t: int,
+    sight: Sight,
+    out: Floats32,
+) -> None:
+    """Fill `out[station, feature]` with what each agent sees before step `t`.
+
+    A step calls the three parts itself, to load the next env's memory between them.
+    """
+    observe_ports(site, episodes, state, env, t, sight, out)
+    announce(site, episodes, state, env, t, sight, out)
+    hand_out(site, episodes, env, t, sight, out)
 
 
 @inner

@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 from ev2marl.errors import InputError
+from ev2marl.files import claimed as claimed
 from ev2marl.files import write_atomically
 from ev2marl.training.job import Job
 

@@ -1,10 +1,12 @@
 """Times whole episodes of ev2marl in a process of their own.
 
 Usage: time_ev2marl.py VIEW CASE EPISODES [OVERRIDE ...], where VIEW is parallel, flat, batch,
-batch:THREADS, start or memory. The last line printed is JSON.
+batch:THREADS or start. The last line printed is JSON. One more episode is played to trace its
+memory, which is slow, unless TIME_ONLY is set in the environment.
 """
 
 import json
+import os
 import resource
 import sys
 import time
@@ -64,12 +66,6 @@ def main() -> None:
         print(json.dumps({"seconds": [first_step_s()]}))
         return
     play = episode_player(view, case, overrides)
-    if view == "memory":
-        play(0)
-        tracemalloc.start()
-        play(1)
-        print(json.dumps({"episode_mb": tracemalloc.get_traced_memory()[1] / 1e6}))
-        return
     sites = BATCH if view.startswith("batch") else 1
     seconds, evs = [], []
     for seed in range(int(episodes) + 1):
@@ -79,6 +75,10 @@ def main() -> None:
     resident = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     result = {"seconds": seconds[1:], "evs": sum(evs) / len(evs)}
     result["process_mb"] = resident / (1e6 if sys.platform == "darwin" else 1e3)
+    if not os.environ.get("TIME_ONLY"):
+        tracemalloc.start()
+        play(1)
+        result["episode_mb"] = tracemalloc.get_traced_memory()[1] / 1e6
     print(json.dumps(result))
 
 
