@@ -168,6 +168,12 @@ def _replay_files(case: Case, overrides: list[str]) -> tuple[list[Path], list[st
     return files, overrides
 
 
+def _is_optimiser(policy: Policy) -> bool:
+    if isinstance(policy, Safe):
+        return _is_optimiser(policy.policy)
+    return isinstance(policy, Optimiser)
+
+
 def _policies(given: Any, setups: list[Setup]) -> tuple[dict[str, Policy], list[str]]:
     if given is None:
         specs = {name: name for name in BUILT_IN}
@@ -197,7 +203,7 @@ def _policies(given: Any, setups: list[Setup]) -> tuple[dict[str, Policy], list[
             notes.append(f"Skipped {name}, which {objection}")
         else:
             raise InputError(f"The policy {name} {objection}")
-    planners = [name for name, policy in chosen.items() if isinstance(policy, Optimiser)]
+    planners = [name for name, policy in chosen.items() if _is_optimiser(policy)]
     if planners and setups[0].reward is not None:
         notes.append(
             f"The optimisers ({', '.join(planners)}) plan for the task and ignore your own reward, "

@@ -5,6 +5,7 @@ from pytest import approx
 
 import ev2marl
 from ev2marl import DataWarning, InputError
+from ev2marl.baselines.safe import Safe
 from ev2marl.evaluation.stored import StoredRun
 from tests.builders import run, scenario, station
 from tests.evaluation import policies
@@ -73,6 +74,12 @@ def test_an_optimiser_beside_your_own_reward_is_said_to_ignore_it(caplog):
     rewards = ev2marl.evaluate(scenario(), policies, reward=thrift).set_index("policy")["reward"]
     assert rewards["nothing"] > rewards["best"]
     assert "(best, made) plan for the task and ignore your own reward" in caplog.text
+    wrapped = {
+        "guarded": Safe(ev2marl.make_policy("oracle")),
+        "plain": Safe(ev2marl.make_policy("idle")),
+    }
+    ev2marl.evaluate(scenario(), wrapped, reward=thrift)
+    assert "(guarded) plan for the task" in caplog.text
 
 
 @pytest.mark.parametrize(
