@@ -17,6 +17,8 @@ METRICS = record(
     profit="f8",
     satisfaction="f8",
     unmet_kwh="f8",
+    need_kwh="f8",
+    need_met="f8",
     overload_kwh="f8",
     tracking_error_kw2="f8",
     tracking_error_kwh="f8",
@@ -28,7 +30,10 @@ METRICS = record(
     fairness="f8",
     reward="f8",
 )
-METRIC_NAMES: tuple[str, ...] = METRICS.names or ()
+# Stored results may lack these two, and a user's own metric may take either name.
+NEED_METRICS = ("need_kwh", "need_met")
+# The reserved names.
+METRIC_NAMES: tuple[str, ...] = tuple(n for n in METRICS.names or () if n not in NEED_METRICS)
 
 
 def measure(
@@ -53,7 +58,7 @@ def measure(
     _add_up(site, episodes, state, steps_done, rates, totals)
     return {
         name: totals[name]
-        for name in METRIC_NAMES
+        for name in METRICS.names or ()
         if has_setpoint or not name.startswith("tracking")
     }
 
@@ -92,6 +97,7 @@ def _add_up(
             total.sessions += 1
             total.satisfaction += satisfaction(trace_kwh[-1], session.desired_kwh)
             total.unmet_kwh += shortfall_kwh
+            total.need_kwh += max(session.desired_kwh - session.arrival_kwh, 0.0)
             share = _share_of_need_met(session, shortfall_kwh)
             share_sum += share
             share_squares += share**2
@@ -101,6 +107,7 @@ def _add_up(
             total.cycle_loss += (rates[2] + rates[3] * soc_spread) * throughput_kwh
         total.capacity_loss = total.calendar_loss + total.cycle_loss
         total.satisfaction = total.satisfaction / total.sessions if total.sessions else 1.0
+        total.need_met = max(1 - total.unmet_kwh / total.need_kwh, 0.0) if total.need_kwh else 1.0
         jain = share_sum**2 / (total.sessions * share_squares) if share_squares else 1.0
         total.fairness = min(jain, 1.0)
 

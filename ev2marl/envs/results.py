@@ -39,7 +39,8 @@ def metrics(simulation: Simulation) -> dict[str, NDArray[Any]]:
             if value.ndim:
                 raise InputError(f"The metric {name!r} returned shape {value.shape}, not a number.")
             own[name][env] = value
-    return built_in | own
+    # The user's come last even under a built-in name, which is how stored results tell them apart.
+    return {name: values for name, values in built_in.items() if name not in own} | own
 
 
 def single_metrics(simulation: Simulation) -> dict[str, float]:

@@ -21,6 +21,8 @@ def test_every_metric_of_a_hand_worked_day():
         "profit": -2 + 1 + 2.5 - 10,
         "satisfaction": (55 / 60 + 1) / 2,
         "unmet_kwh": 5,
+        "need_kwh": 20 + 5,
+        "need_met": 0.8,
         "overload_kwh": 6,
         "tracking_error_kw2": 25,
         "tracking_error_kwh": 5,
@@ -63,6 +65,15 @@ def test_an_ev_that_needed_nothing_is_treated_fairly_unless_it_is_drained():
     site = scenario(stations=[station(), station("b")], sessions=stays)
     assert run(site, [0] * 4).metrics()["fairness"] == 1
     assert run(site, [-1] * 4).metrics()["fairness"] == approx(0.5)
+
+
+def test_need_met_is_zero_for_doing_nothing_or_worse_and_one_without_need():
+    for action in (0, -0.5):
+        assert run(scenario(), [action] * 4).metrics()["need_met"] == 0
+    arrives_with_more = scenario(sessions=[session(desired_kwh=30)])
+    for site in (arrives_with_more, scenario(sessions=[])):
+        metrics = run(site, [0] * 4).metrics()
+        assert (metrics["need_kwh"], metrics["need_met"]) == (0, 1)
 
 
 def test_metrics_part_way_count_only_evs_that_have_left():
