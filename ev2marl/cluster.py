@@ -13,6 +13,7 @@ from unittest import mock
 from urllib.parse import urlsplit
 
 from ev2marl.errors import InputError
+from ev2marl.notices import RUN_VARIABLE, run_id
 
 OBJECT_STORE_BYTES = 200_000_000
 CONNECT_TIMEOUT_S = 10
@@ -61,7 +62,8 @@ def _start_local(stack: ExitStack, cpus: int) -> None:
     stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     os.environ.setdefault("RAY_AUTH_TOKEN", _LOCAL_TOKEN)
-    with mock.patch.dict(os.environ, _same_places() | {"HOME": private}):
+    home = {"HOME": private, "USERPROFILE": private}  # Windows reads only the second
+    with mock.patch.dict(os.environ, _same_places() | home | {RUN_VARIABLE: run_id()}):
         ray.init(
             address="local",
             num_cpus=cpus,

@@ -18,6 +18,7 @@ from numba.core import event
 
 from ev2marl import intrinsics
 from ev2marl.intrinsics import copy_into as copy_into
+from ev2marl.notices import first_in_run
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -123,7 +124,7 @@ def stopwatch() -> Iterator[Callable[[], float]]:
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once why the first run is slow."""
+    """Says once, among all workers, why the first run is slow."""
 
     shown = False
 
@@ -132,7 +133,8 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
             self.shown = True
             kept = "Later runs reuse them" if cache_root() else "Set NUMBA_CACHE_DIR to keep them"
             notice = f"ev2marl: compiling parts not used before, for up to 30 s. {kept}."
-            print(notice, file=sys.stderr)
+            if first_in_run("compiling"):
+                print(notice, file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass

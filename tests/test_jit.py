@@ -23,10 +23,10 @@ def install(tmp_path):
     return tmp_path
 
 
-def start(install, cache):
+def start(install, cache, program=PROGRAM):
     places = {"PYTHONPATH": str(install), "NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(cache)}
     return subprocess.Popen(
-        [sys.executable, "-B", "-c", PROGRAM],
+        [sys.executable, "-B", "-c", program],
         cwd=install,
         env=os.environ | places,
         stdout=subprocess.PIPE,
@@ -54,3 +54,15 @@ def test_it_runs_with_nowhere_to_keep_the_cache(install):
     out, error = start(install, "/dev/null/cache").communicate()
     assert out == "2.0\n"
     assert "NUMBA_CACHE_DIR" in error
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME applies to Linux")
+def test_a_run_whose_workers_all_compile_says_so_once(install):
+    program = f"""
+import loky
+pools = [loky.ProcessPoolExecutor(1) for _ in range(2)]
+for job in [pool.submit(exec, {PROGRAM!r}, {{}}) for pool in pools]:
+    job.result()
+"""
+    out, error = start(install, "/dev/null/cache", program).communicate()
+    assert (out.count("2.0"), error.count(NOTICE)) == (2, 1)

@@ -1,11 +1,13 @@
 """Spreading episodes over processes or a Ray cluster. Results do not depend on how."""
 
+import dataclasses
+import multiprocessing
 import os
 import threading
-import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing, suppress
 from typing import Any
 
 import cloudpickle
@@ -13,6 +15,7 @@ import loky
 
 from ev2marl.baselines import Policy
 from ev2marl.baselines.heuristics import Idle
+from ev2marl.baselines.optimal import SolverWarning
 from ev2marl.errors import InputError
 from ev2marl.evaluation.plan import Day
 from ev2marl.evaluation.play import Played, play_all
@@ -27,7 +30,26 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 def play_tasks(
     tasks: list[Task], workers: int | None, ray_address: str | None
 ) -> Generator[Played, None, None]:
-    """Every task's results as they finish. With `workers=None`, long runs use all cores."""
+    """Every task's results as they finish. With `workers=None`, long runs use all cores.
+
+    Each warning comes with the first result that has it, and no later one.
+    """
+    said: set[str] = set()
+    with closing(_play_anywhere(tasks, workers, ray_address)) as results:
+        for played in results:
+            new = []
+            for message, category in played.warnings:
+                # One cause is one warning, whichever optimisers it strikes.
+                gist = message.split(": ", 1)[-1] if category is SolverWarning else message
+                if gist not in said:
+                    said.add(gist)
+                    new.append((message, category))
+            yield dataclasses.replace(played, warnings=new)
+
+
+def _play_anywhere(
+    tasks: list[Task], workers: int | None, ray_address: str | None
+) -> Generator[Played, None, None]:
     if ray_address is not None:
         yield from _on_ray(tasks, workers, ray_address)
         return
@@ -81,10 +103,11 @@ def _play_packed(packed: bytes) -> list[Played]:
 
 def _in_processes(waiting: deque[Task], workers: int) -> Iterator[Played]:
     """Each worker has a pool of its own, so that one that dies takes no other's work with it."""
+    lifeline, held_end = multiprocessing.Pipe(duplex=False)
 
     def new_pool() -> Any:
         return loky.ProcessPoolExecutor(
-            1, initializer=_end_with, initargs=(os.getpid(),), env=ONE_THREAD
+            1, initializer=_end_with, initargs=(lifeline,), env=ONE_THREAD
         )
 
     idle = [new_pool() for _ in range(workers)]
@@ -103,6 +126,8 @@ def _in_processes(waiting: deque[Task], workers: int) -> Iterator[Played]:
     finally:
         for pool in (*idle, *(pool for _, pool in running.values())):
             pool.shutdown(kill_workers=True)
+        lifeline.close()
+        held_end.close()
 
 
 def _after_death(task: Task, waiting: deque[Task]) -> Iterator[Played]:
@@ -115,12 +140,15 @@ def _after_death(task: Task, waiting: deque[Task]) -> Iterator[Played]:
     yield Played(row | {"error": "Its process died, by a crash or for lack of memory."}, None, [])
 
 
-def _end_with(parent: int) -> None:
-    """A worker of a run that was killed would otherwise go on using a core."""
+def _end_with(lifeline: Any) -> None:
+    """A worker of a run that was killed would otherwise go on using a core.
+
+    Every system closes a dead parent's end of a pipe, whereas Windows keeps reporting its id.
+    """
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

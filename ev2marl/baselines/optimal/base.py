@@ -54,7 +54,8 @@ class Optimiser(Policy, ABC):
             self._failed = True
             warnings.warn(
                 f"{type(self).__name__.lower()}: {failure}. It plays its best plan, or a heuristic "
-                "where it has none; see solver_status, timed_out and fallback in the results.",
+                "where it has none. The results' solver_status, timed_out and fallback mark every "
+                "policy and episode concerned.",
                 SolverWarning,
                 stacklevel=2,
             )
