@@ -1,18 +1,29 @@
 """Policies that plan with OR-Tools, which is imported only when one of them is made."""
 
 import importlib
+import sys
 from collections.abc import Callable
 
 from ev2marl.baselines.optimal.limits import SolverWarning
 from ev2marl.baselines.policy import Catalogue, Policy
 from ev2marl.config import Settings
+from ev2marl.errors import InputError
 
 __all__ = ["POLICIES", "SolverWarning"]
 
 
 def _factory(module: str, name: str) -> Callable[[Settings], Policy]:
     def make(settings: Settings) -> Policy:
-        kind = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        try:
+            kind = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        except ImportError as error:
+            if "highspy" not in sys.modules or isinstance(error, ModuleNotFoundError):
+                raise
+            raise InputError(
+                f"{name.lower()} needs OR-Tools, which cannot load beside this highspy, as each "
+                'brings its own HiGHS under one name. Run pip install "highspy>=1.16", or use the '
+                "optimisers in a process that imports no highspy (CVXPY and Pyomo may)."
+            ) from error
         policy: Policy = kind(settings.policy)
         return policy
 

@@ -5,6 +5,7 @@ than most of the solves.
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -139,7 +140,11 @@ def _highs(model: Any, parameters: Any, extras: Any, deadline: Deadline) -> Any:
     parameters.highs.int_options["threads"] = 1
     _limit_time(parameters, deadline)
     kind = parameters_pb2.SOLVER_TYPE_HIGHS
-    return _call(core.solve, model, kind, _SETUP, parameters, extras, *_NO_CALLBACKS)
+    # HiGHS ties a thread to the `threads` of its first solve, and refuses any other number after.
+    # On a thread of their own, our solves and the user's cannot refuse each other.
+    with ThreadPoolExecutor(1) as apart:
+        arguments = (model, kind, _SETUP, parameters, extras, *_NO_CALLBACKS)
+        return apart.submit(_call, core.solve, *arguments).result()
 
 
 def _limit_time(parameters: Any, deadline: Deadline) -> None:

@@ -3,13 +3,15 @@
 import pickle
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 import ev2marl
+from ev2marl.baselines import optimal
 from ev2marl.baselines.optimal import SolverWarning, solver
 from tests.baselines.optimal.sites import OPTIMISERS, result
-from tests.builders import awkward, scenario, session, station
+from tests.builders import ROOT, awkward, scenario, session, station
 
 
 def broken(*_):
@@ -76,6 +78,47 @@ def test_a_used_and_pickled_policy_repeats_a_fresh_one(name):
     assert again.drop(["policy", "seconds"]).equals(
         result(awkward(3), name).drop(["policy", "seconds"])
     )
+
+
+USER_SOLVE = """
+from ortools.math_opt.python import mathopt
+from tests.baselines.optimal.test_failures import needs_branching, result
+
+def users():
+    model, parameters = mathopt.Model(), mathopt.SolveParameters()
+    model.maximize(model.add_integer_variable(lb=0, ub=2.5))
+    parameters.highs.int_options["threads"] = 2
+    assert mathopt.solve(model, mathopt.SolverType.HIGHS, params=parameters).objective_value() == 2
+
+def ours():
+    assert result(needs_branching(), "oracle").solver_status == "optimal"
+"""
+
+
+@pytest.mark.parametrize("order", ["users(); ours(); users()", "ours(); users(); ours()"])
+def test_the_users_own_highs_may_have_other_threads(order):
+    command = [sys.executable, "-c", USER_SOLVE + order]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_clash_with_highspy_is_named_with_its_remedy(monkeypatch):
+    def clash(_):
+        raise ImportError("libortools.so.9: undefined symbol: setLocalOptionValue")
+
+    monkeypatch.setattr(optimal, "importlib", SimpleNamespace(import_module=clash))
+    monkeypatch.setitem(sys.modules, "highspy", SimpleNamespace())
+    with pytest.raises(ev2marl.InputError, match=r"oracle needs OR-Tools.*highspy>=1\.16"):
+        ev2marl.make_policy("oracle")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_run_warns_once_of_one_cause(workers):
+    keys = ["policy.time_limit_s=1e-12", "topology.stations=4", f"workers={workers}"]
+    with pytest.warns(SolverWarning) as said:
+        table = ev2marl.evaluate("public", ["oracle", "mpc"], 3, overrides=[*keys, "task=profit"])
+    assert table["timed_out"].sum() > 2
+    assert [warning.category for warning in said].count(SolverWarning) == 1
 
 
 def test_the_catalogue_and_simulating_do_not_import_or_tools():
