@@ -3,7 +3,9 @@
 import contextlib
 import functools
 import math
+import mmap
 import os
+import sys
 from pathlib import Path
 
 from ev2marl.core.layout import GRID, LOG, METER, PORT, PRICE
@@ -34,16 +36,34 @@ def machine_bytes() -> float:
     return min(size for size in known if size > 0)
 
 
+def _bytes_left_by_ulimit() -> float:
+    """What `ulimit -v` and `ulimit -d` leave, after what the process has mapped already."""
+    if sys.platform != "linux":  # Others do not enforce them.
+        return math.inf
+    import resource
+
+    left = math.inf
+    for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            with contextlib.suppress(OSError):
+                limit -= int(Path("/proc/self/statm").read_text().split()[column]) * mmap.PAGESIZE
+            left = min(left, max(limit, 1))
+    return left
+
+
 def check_memory(site: Site, num_envs: int, features: int) -> float:
     """The least share of the memory that a run takes. Raises `InputError` if that is over 1.
 
     `features` are those of one env's observation.
     """
-    if (needed := least_bytes(site, num_envs, features)) > machine_bytes():
+    needed = least_bytes(site, num_envs, features)
+    room, whose = min(
+        (machine_bytes(), "the machine has"), (_bytes_left_by_ulimit(), "ulimit leaves it")
+    )
+    if needed > room:
         raise InputError(
-            f"This run needs at least {needed / 1e9:,.1f} GB, and the machine has "
-            f"{machine_bytes() / 1e9:,.1f}. Lower num_envs, steps or topology.stations. Memory "
-            "also grows with transformers, with stations that have prices of their own, and with "
-            "the ports of the widest station."
+            f"This run needs at least {needed / 1e9:,.1f} GB, and {whose} {room / 1e9:,.1f}. "
+            "Lower num_envs, steps or topology.stations. Memory also grows with transformers, "
+            "with stations that have prices of their own, and with the ports of the widest station."
         )
-    return needed / machine_bytes()
+    return needed / room

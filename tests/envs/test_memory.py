@@ -83,6 +83,20 @@ def test_a_containers_limit_counts(tmp_path, monkeypatch):
     assert memory.machine_bytes.__wrapped__() > 1e9
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces these limits")
+@pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_a_ulimit_counts(limit, monkeypatch):
+    import resource
+
+    limits = {getattr(resource, limit): (50 * 10**9, -1)}
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: limits.get(kind, (-1, -1)))
+    monkeypatch.setattr(memory, "machine_bytes", lambda: 1e15)
+    assert ev2marl.batch_env("workplace", num_envs=100).num_envs == 100
+    # Less than the limit is left, as the libraries have taken some.
+    with pytest.raises(InputError, match=r"ulimit leaves it [34]\d\.\d"):
+        ev2marl.batch_env("workplace", ["steps=1"], num_envs=10_000_000)
+
+
 def test_too_large_a_run_is_refused_before_its_stations_are_built(monkeypatch):
     monkeypatch.delattr("ev2marl.generate.generator.lay_out")
     with pytest.raises(InputError, match="400,000,000 port-steps"):
