@@ -1,4 +1,4 @@
-"""Wrappers for discrete actions, and for lost or delayed messages."""
+"""Wrappers for discrete actions, lost or delayed messages, and libraries that repeat a seed."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,11 +10,17 @@ from pettingzoo.utils import BaseParallelWrapper
 
 from ev2marl.core.layout import Floats, Floats32
 from ev2marl.envs.messages import Link
-from ev2marl.envs.simulation import is_whole
+from ev2marl.envs.seeding import UsedSeeds, is_whole
 from ev2marl.envs.spaces import numbers
 from ev2marl.errors import InputError
 
-__all__ = ["DiscreteActions", "DiscreteFlatActions", "UnreliableMessages"]
+__all__ = [
+    "DiscreteActions",
+    "DiscreteFlatActions",
+    "SeedOnce",
+    "SeedOnceFlat",
+    "UnreliableMessages",
+]
 
 
 class _Levels:
@@ -95,6 +101,39 @@ class DiscreteFlatActions(
         return self._levels.chosen(action, "The action")
 
 
+class SeedOnce(_ParallelWrapper):
+    """Lets each seed count once: given again, it starts the next day and not the same one.
+
+    RLlib passes its seed at every reset when it samples whole episodes. Its runners' seeds also
+    overlap when each has several envs; with `worker`, each runner has days of its own.
+    """
+
+    def __init__(self, env: Any, worker: int | None = None) -> None:
+        if isinstance(env, gymnasium.Env):
+            raise InputError("SeedOnce wraps a parallel_env or a batch_env. Use SeedOnceFlat.")
+        super().__init__(env)
+        self._once = UsedSeeds(worker)
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        """Start the episode of a new `seed`, or else the one after the last."""
+        return self.env.reset(seed=self._once(seed), options=options)
+
+
+class SeedOnceFlat(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    """`SeedOnce` for a `flat_env`."""
+
+    def __init__(self, env: Any, worker: int | None = None) -> None:
+        if not isinstance(env, gymnasium.Env):
+            raise InputError("SeedOnceFlat wraps a flat_env. Use SeedOnce.")
+        gymnasium.utils.RecordConstructorArgs.__init__(self, worker=worker)
+        super().__init__(env)
+        self._once = UsedSeeds(worker)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        """Start the episode of a new `seed`, or else the one after the last."""
+        return self.env.reset(seed=self._once(seed), options=options)
+
+
 class UnreliableMessages(_ParallelWrapper):
     """Loses or delays what the agents of a `parallel_env` or `batch_env` hear from outside.
 
@@ -109,9 +148,9 @@ class UnreliableMessages(_ParallelWrapper):
         self._link = Link(env.features, drop, delay_steps)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        """Start an episode. The same seed loses the same messages."""
+        """Start an episode. The same day loses the same messages."""
         observations, infos = self.env.reset(seed=seed, options=options)
-        self._link.reset(_stacked(observations), seed)
+        self._link.reset(_stacked(observations), _seeds_in_play(self.env) or seed)
         return observations, infos
 
     def step(self, actions: Any) -> Any:
@@ -121,6 +160,13 @@ class UnreliableMessages(_ParallelWrapper):
         if isinstance(observations, dict):
             heard = dict(zip(observations, heard, strict=True))
         return heard, *rest
+
+
+def _seeds_in_play(env: Any) -> list[int]:
+    """The seeds of the days that the env under any wrappers has drawn."""
+    while env is not None and "_simulation" not in vars(env):
+        env = getattr(env, "env", None)
+    return [] if env is None else list(env._simulation.seeds.tolist())
 
 
 def _stacked(observations: Any) -> Floats32:

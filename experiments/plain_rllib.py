@@ -13,12 +13,19 @@ from ray.tune import register_env
 
 import ev2marl
 from ev2marl.cluster import ray_session
+from ev2marl.wrappers import SeedOnce
 
 
 def make_config(case: str, overrides: list[str]) -> Any:
     """PPO with one set of weights for all stations. Ray must be running."""
-    overrides = ["split=train", "seed=0", *overrides]
-    register_env("charging", lambda _: ParallelPettingZooEnv(ev2marl.parallel_env(case, overrides)))
+
+    def make_env(runner: Any) -> Any:
+        # The default split also holds the days that policies are tested on.
+        env = ev2marl.parallel_env(case, ["split=train", *overrides])
+        # With batch_mode="complete_episodes", RLlib passes the same seed at every reset.
+        return ParallelPettingZooEnv(SeedOnce(env, worker=runner.worker_index))
+
+    register_env("charging", make_env)
     return (
         PPO.get_default_config()
         .environment("charging")

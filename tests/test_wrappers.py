@@ -8,7 +8,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import ev2marl
 from ev2marl import InputError
-from ev2marl.wrappers import DiscreteActions, DiscreteFlatActions, UnreliableMessages
+from ev2marl.wrappers import DiscreteActions, DiscreteFlatActions, SeedOnce, UnreliableMessages
 from tests.builders import scenario
 
 
@@ -62,3 +62,17 @@ def test_a_lost_message_leaves_the_last_one_in_place():
 def test_there_must_be_messages_to_lose():
     with pytest.raises(InputError, match="observe=broadcast"):
         UnreliableMessages(ev2marl.parallel_env("workplace", ["observe=local"]), drop=0.1)
+
+
+@pytest.mark.parametrize("inner", [lambda env: env, SeedOnce])
+def test_the_seed_key_repeats_the_losses(inner):
+    def heard(keys, seed=None):
+        env = UnreliableMessages(inner(ev2marl.batch_env("workplace", keys, num_envs=2)), drop=0.5)
+        days = []
+        for each in (seed, None):
+            env.reset(seed=each)
+            days.append([env.step(np.ones((2, 20, 1)))[0] for _ in range(20)])
+        return np.array(days)
+
+    assert np.array_equal(heard(["seed=3"]), heard(["seed=3"]))
+    assert np.array_equal(heard(["seed=3"]), heard([], seed=3))

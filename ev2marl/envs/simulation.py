@@ -2,8 +2,6 @@
 
 import copy
 import math
-import secrets
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +12,12 @@ from ev2marl.core.step import initial_state
 from ev2marl.envs.advance import advance
 from ev2marl.envs.crew import Crew, usable_cores
 from ev2marl.envs.memory import check_memory
+from ev2marl.envs.seeding import Seed as Seed
+from ev2marl.envs.seeding import Seeder
+from ev2marl.envs.seeding import is_whole as is_whole
 from ev2marl.envs.setup import Setup
 from ev2marl.errors import InputError
-from ev2marl.generate.streams import Seeds, follow
+from ev2marl.generate.streams import Seeds
 from ev2marl.safety import SafetyLayer
 from ev2marl.scenario import Scenario
 from ev2marl.scenario.limits import check_size
@@ -27,7 +28,6 @@ from ev2marl.tasks.rewards import TERMS, payment_of, split_overload, split_terms
 from ev2marl.tasks.sight import Sight, sight_of
 from ev2marl.tasks.view import View
 
-Seed = int | Sequence[int] | None
 TIGHT_MEMORY_SHARE = 0.1
 _NOTHING = np.empty((0, 0))
 
@@ -54,7 +54,8 @@ class Simulation:
         check_size(site.ports, site.steps, site.step_minutes, self.num_envs)
         self.features = Features(task.observe, task.reveals, site.widest)
         self.seeds: Seeds | None = None
-        self.t, self._unfinished = site.steps, False
+        self._seeder = Seeder(setup, self.num_envs)
+        self.t, self._unfinished, self._handed_out = site.steps, False, False
         self._payment = payment_of(task)
         self._reward_shape = (self.num_envs, len(site.agents))
         self.observation_shape = self._shape_of(self.features, as_in_paper)
@@ -81,7 +82,7 @@ class Simulation:
 
     def reset(self, seed: Seed = None) -> None:
         """Start new episodes: from `seed + k` in env `k`, or else the ones after the last."""
-        seeds = self._seeds_for(seed)
+        seeds = self._seeder(seed, self.seeds)
         self._let_go()
         episodes = self.setup.source.draw(seeds, self._crew.aside if self._crew else None)
         state = initial_state(self.site.arrays, episodes)
@@ -92,7 +93,7 @@ class Simulation:
             self.safety.reset(self.num_envs)
         self.observations = np.empty(self.observation_shape, np.float32)
         self._advance(_NOTHING, _NOTHING, self.observations)
-        self.seeds, self._unfinished = seeds, False
+        self.seeds, self._unfinished, self._handed_out = seeds, False, False
 
     def step(self, actions: Floats) -> Floats:
         """From C-contiguous float64 `actions[env, port]` to `rewards[env, station]`."""
@@ -113,7 +114,7 @@ class Simulation:
                 f"{self.site.agents[self.site.port_station[port]]!r}{where} is "
                 f"{actions[env, port]}. Actions must be finite numbers."
             )
-        self.observations = observations
+        self.observations, self._handed_out = observations, False
         self.t += 1
         if self.setup.reward is not None:
             rewards = self._pay_custom(self.setup.reward)
@@ -153,15 +154,24 @@ class Simulation:
             self._scenarios[env] = self.setup.source.scenario(self.episodes, env)
         return self._scenarios[env]
 
+    def hand_out(self) -> Floats32:
+        """`observations`, for a caller who may edit them. A view then observes afresh."""
+        self._handed_out = True
+        return self.observations
+
     def view(self, env: int | None) -> View:
         """What the task reveals now, of one env or of all."""
         self._require_env(0 if env is None else env)
+        if self._handed_out and not self._as_in_paper:
+            self.observations, self._handed_out = self.observe(self.features), False
         seen = self.observe(self.features) if self._as_in_paper else self.observations
         in_paper = None
         if self.task.flat_observation == "paper":
             in_paper = self.observe(self.features, as_in_paper=True)[:, 0]
         ports = self.state.ports
-        return View(self.site, self.task, self.episodes, ports, seen, in_paper, self.t, env)
+        view = View(self.site, self.task, self.episodes, ports, seen, in_paper, self.t, env)
+        view.observations = view.observations.copy()
+        return view
 
     def observe(self, features: Features, as_in_paper: bool = False) -> Floats32:
         """The current observations in another layout."""
@@ -204,23 +214,6 @@ class Simulation:
             return self._crew.step(world, in_paper, t, (actions, rewards, observations))
         return advance(*world, self._sight, in_paper, 0, envs, t, actions, rewards, observations)
 
-    def _seeds_for(self, seed: Seed) -> Seeds:
-        if seed is None and self.seeds is not None:
-            following = np.empty_like(self.seeds)
-            follow(self.seeds, following)
-            return following
-        if seed is None:
-            configured = self.setup.settings.seed
-            seed = secrets.randbits(62) if configured is None else configured
-        listed = isinstance(seed, Sequence | np.ndarray) and np.shape(seed) == (self.num_envs,)
-        given: Any = seed if listed else [seed]
-        if not all(is_whole(each) and 0 <= each < 2**64 for each in given):
-            raise InputError(f"seed should be a whole number from 0 to 2**64 - 1, not {seed!r}.")
-        seeds = np.array(given, np.uint64)
-        if listed:
-            return seeds
-        return np.add(seeds, np.arange(self.num_envs, dtype=np.uint64), dtype=np.uint64)
-
     def _built_in_terms(self) -> dict[str, Floats]:
         names = TERMS[self.task.name]
         terms = np.empty((len(names), *self._reward_shape))
@@ -262,8 +255,3 @@ class Simulation:
         if self.task.credit == "team":
             rewards[:] = log["reward"][:, np.newaxis]
         return rewards
-
-
-def is_whole(value: Any) -> bool:
-    """Whether `value` is an integer of Python's or NumPy's, and not a bool."""
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)

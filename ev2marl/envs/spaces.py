@@ -44,11 +44,11 @@ class Observer:
     def __call__(self) -> Floats32:
         if self._function is not None:
             return self._custom(self.simulation)
-        seen = self.simulation.observations
-        if not self._flat:
-            return seen
-        seen = seen.reshape(len(seen), -1)
-        return seen if self._picked is None else seen.take(self._picked, axis=1)
+        if self._picked is not None:
+            seen = self.simulation.observations
+            return seen.reshape(len(seen), -1).take(self._picked, axis=1)
+        seen = self.simulation.hand_out()
+        return seen.reshape(len(seen), -1) if self._flat else seen
 
     def _custom(self, simulation: Simulation) -> Floats32:
         function: Any = self._function

@@ -1,5 +1,6 @@
 """The natively batched env behind `gymnasium.make_vec`."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,15 +10,15 @@ from gymnasium.vector.utils import batch_space
 
 from ev2marl.core.layout import Flags, Floats, Floats32
 from ev2marl.envs import results
+from ev2marl.envs.seeding import Seed, is_whole
 from ev2marl.envs.setup import Case, set_up
-from ev2marl.envs.simulation import Seed, is_whole
 from ev2marl.envs.spaces import Observer, action_space, numbers
-from ev2marl.errors import InputError
+from ev2marl.errors import InputError, suggest
 from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
 
 
 class VectorChargingEnv(VectorEnv[Floats32, Any, Any]):
-    """`num_envs` of `flat_env`. The step after an episode's end resets, as Gymnasium's own do."""
+    """`num_envs` of `flat_env`. `max_episode_steps` and `autoreset_mode` act as in Gymnasium."""
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
 
@@ -28,6 +29,8 @@ class VectorChargingEnv(VectorEnv[Floats32, Any, Any]):
         overrides: Sequence[str] | None = None,
         *,
         threads: int = 1,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
         observation: ObservationFunction | None = None,
         reward: RewardFunction | None = None,
@@ -35,6 +38,9 @@ class VectorChargingEnv(VectorEnv[Floats32, Any, Any]):
     ) -> None:
         if render_mode is not None:
             raise InputError('The batched env does not render. Use vectorization_mode="sync".')
+        self.autoreset_mode = _checked_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self._most_steps = _checked_limit(max_episode_steps)
         setup = set_up(case, overrides, observation=observation, reward=reward, metrics=metrics)
         self._observe = Observer(setup, num_envs, flat=True, threads=threads)
         self._simulation = self._observe.simulation
@@ -59,20 +65,43 @@ class VectorChargingEnv(VectorEnv[Floats32, Any, Any]):
         return self._observe(), {}
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Flags, Flags, dict[str, Any]]:
-        """Run one step in every env, or reset them all if their episodes have ended."""
+        """Run one step in every env, and reset them all at the time that `autoreset_mode` says."""
         simulation, envs = self._simulation, self.num_envs
         simulation.require_started()
         checked = numbers(actions, (envs, simulation.site.ports), "actions[env, port]")
-        if simulation.done:
-            simulation.reset()
-            rewards = np.zeros(envs)
-        else:
+        if not simulation.done and simulation.t < self._most_steps:
             simulation.step(checked)
             rewards = simulation.team_rewards()
-        info: dict[str, Any] = {}
-        if simulation.done:
-            metrics = results.metrics(simulation)
-            masks = {f"_{name}": np.ones(envs, np.bool_) for name in metrics}
-            info = {"metrics": metrics | masks, "_metrics": np.ones(envs, np.bool_)}
-        terminated = np.full(envs, simulation.done)
-        return self._observe(), rewards, terminated, np.zeros(envs, np.bool_), info
+        elif self.autoreset_mode is AutoresetMode.DISABLED:
+            raise InputError(f"The episodes ended after {simulation.t} steps. Call reset().")
+        else:
+            simulation.reset()
+            rewards = np.zeros(envs)
+        terminated, truncated = simulation.done, simulation.t >= self._most_steps
+        info = (
+            self._of_all(metrics=self._of_all(**results.metrics(simulation))) if terminated else {}
+        )
+        if (terminated or truncated) and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            info = self._of_all(final_obs=np.fromiter(self._observe(), object), final_info=info)
+            simulation.reset()
+        return self._observe(), rewards, np.full(envs, terminated), np.full(envs, truncated), info
+
+    def _of_all(self, **values: Any) -> dict[str, Any]:
+        """An info, with the masks by which Gymnasium says that every env has each value."""
+        return values | {f"_{name}": np.ones(self.num_envs, np.bool_) for name in values}
+
+
+def _checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        known = suggest(str(mode), [each.value for each in AutoresetMode])
+        raise InputError(f"There is no autoreset_mode {mode!r}. {known}") from None
+
+
+def _checked_limit(steps: int | None) -> float:
+    if steps is None or steps == -1:  # Gymnasium's word for no limit
+        return math.inf
+    if not is_whole(steps) or steps < 1:
+        raise InputError(f"max_episode_steps should be a whole number from 1, not {steps!r}.")
+    return steps

@@ -8,6 +8,7 @@ from gymnasium.spaces import Box
 
 from ev2marl.baselines.learned.network import stretched
 from ev2marl.core.layout import Floats, Floats32
+from ev2marl.envs.seeding import UsedSeeds
 from ev2marl.envs.setup import Setup
 from ev2marl.envs.spaces import Observer
 from ev2marl.training.scaling import Scaling, probe_envs, require_finite
@@ -45,17 +46,14 @@ class ScaledSimulation:
     def __init__(self, setup: Setup, scales: Scales, flat: bool, runner: int) -> None:
         self._observe = Observer(setup, 1, flat)
         self.simulation = self._observe.simulation
-        self._scales, self._flat, self._runner = scales, flat, runner
+        self._scales, self._flat, self._once = scales, flat, UsedSeeds(runner)
         site = self.simulation.site
         self.observation_space = Box(-np.inf, np.inf, (self._observe.size,), np.float32)
         self.action_space = Box(-1.0, 1.0, (site.ports if flat else site.widest,), np.float32)
 
     def reset(self, seed: int | None) -> Floats32:
-        """Only the first seed counts: RLlib repeats it for each batch of whole episodes."""
-        if self.simulation.seeds is None and seed is not None:
-            self.simulation.reset(int(np.random.default_rng([seed, self._runner]).integers(2**62)))
-        else:
-            self.simulation.reset()
+        """Each seed counts once, as in `wrappers.SeedOnce`."""
+        self.simulation.reset(self._once(seed))
         return self._scales.inputs(self._observe()[0])
 
     def step(self, outputs: Floats32) -> tuple[Floats32, Floats]:

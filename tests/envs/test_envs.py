@@ -14,6 +14,8 @@ from pettingzoo.utils import parallel_to_aec
 
 import ev2marl
 from ev2marl import InputError
+from ev2marl.envs import results
+from ev2marl.envs.simulation import Simulation
 from tests.builders import CASES, random_actions, run, scenario, session, station
 
 ID = "ev2marl/Charging-v0"
@@ -99,14 +101,31 @@ def test_envs_that_were_never_seeded_differ_unless_the_config_has_a_seed():
     assert first("seed=4") == first("seed=4")
 
 
-def test_make_vec_is_native_and_agrees_with_gymnasiums_own_across_an_autoreset():
-    native = gymnasium.make_vec(ID, 3, case="paper_profit")
-    stacked = gymnasium.make_vec(ID, 3, "sync", case="paper_profit")
+@pytest.mark.parametrize("mode", gymnasium.vector.AutoresetMode)
+@pytest.mark.parametrize("limit", [None, 5, 12, 20])
+def test_make_vec_is_native_and_agrees_with_gymnasiums_own_across_resets(mode, limit):
+    shared = {"case": "paper_profit", "overrides": ["steps=12"], "max_episode_steps": limit}
+    native = gymnasium.make_vec(ID, 3, autoreset_mode=mode.value, **shared)
+    stacked = gymnasium.make_vec(ID, 3, "sync", {"autoreset_mode": mode}, **shared)
     assert not isinstance(native, gymnasium.vector.SyncVectorEnv)
-    assert data_equivalence(native.reset(seed=1), stacked.reset(seed=1), exact=True)
-    for _ in range(120):
+    assert native.metadata["autoreset_mode"] is mode
+    for seed in (1, [7, None, 2**64 - 1]):
+        assert data_equivalence(native.reset(seed=seed), stacked.reset(seed=seed), exact=True)
+    for _ in range(30):
         actions = native.action_space.sample()
-        assert data_equivalence(native.step(actions), stacked.step(actions), exact=True)
+        ours = native.step(actions)
+        assert data_equivalence(ours, stacked.step(actions), exact=True)
+        if mode.value == "Disabled" and (ended := ours[2] | ours[3]).any():
+            with pytest.raises(InputError, match="reset"):
+                native.step(actions)
+            again = [env.reset(options={"reset_mask": ended}) for env in (native, stacked)]
+            assert data_equivalence(*again, exact=True)
+
+
+@pytest.mark.parametrize("bad", [{"autoreset_mode": "same"}, {"max_episode_steps": 0}])
+def test_make_vec_names_a_bad_argument(bad):
+    with pytest.raises(InputError, match=next(iter(bad))):
+        gymnasium.make_vec(ID, 2, **bad)
 
 
 def test_pettingzoo_knows_the_id():
@@ -136,6 +155,37 @@ def test_a_copy_carries_on_as_the_original_does(clone):
     for _ in range(66):
         assert data_equivalence(env.step(np.ones(20)), twin.step(np.ones(20)), exact=True)
     assert data_equivalence(env.reset(), twin.reset(), exact=True)
+
+
+def scribble(returned):
+    if isinstance(returned, np.ndarray):
+        returned[...] = 7
+    elif isinstance(returned, dict | tuple):
+        for part in returned.values() if isinstance(returned, dict) else returned:
+            scribble(part)
+
+
+@pytest.mark.parametrize("case", ["workplace", "paper_profit"])
+@pytest.mark.parametrize("kind", ["parallel_env", "flat_env", "batch_env"])
+def test_editing_what_was_returned_changes_nothing(kind, case):
+    env = getattr(ev2marl, kind)(case, ["safety=true", "observe=global"])
+    untouched = Simulation(env._simulation.setup)
+    site, which = untouched.site, None if kind == "batch_env" else 0
+    ones = np.ones((len(site.agents), site.widest))
+    by_agent = dict(zip(site.agents, ones, strict=True))
+    actions = {"parallel_env": by_agent, "flat_env": ones.ravel(), "batch_env": ones[None]}[kind]
+    returned = env.reset(seed=1)
+    untouched.reset(1)
+    while True:
+        scribble((returned, env.view().observations, env.view().flat_observation, env.metrics()))
+        true = untouched.view(which)
+        assert np.array_equal(env.view().observations, true.observations)
+        assert np.array_equal(env.view().flat_observation, true.flat_observation)
+        if untouched.done:
+            break
+        returned = env.step(actions)
+        untouched.step(ones.reshape(1, -1))
+    np.testing.assert_equal(results.metrics(env._simulation), results.metrics(untouched))
 
 
 def test_what_was_returned_is_never_overwritten():
