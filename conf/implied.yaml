@@ -46,3 +46,4 @@ ev2gym:  # with ev2gym=: what EV2Gym fixes in its code and not in its config
     load_profile: household  # SimBench profiles to draw from
     load_consumers: 10  # profiles that are added up per transformer
     load_peak_spread: 0.1  # standard deviation of the peak, as a share of the limit
+    load_scaling: episode  # every day reaches the peak

@@ -142,6 +142,13 @@ class Grid(Validated):
     pv_kwp_per_port: NonNegative
     forecast_noise: Share
     demand_response: DailyEvent
+    load_peak_kw: NonNegative | None = None
+    load_scaling: Literal["year", "episode"] = "year"
+
+    @property
+    def has_load(self) -> bool:
+        """Whether any load is generated."""
+        return bool(self.load_peak_share if self.load_peak_kw is None else self.load_peak_kw)
 
 
 class Settings(Validated):

@@ -15,20 +15,17 @@ from ev2marl.generate import data, streams
 from ev2marl.generate.notes import Notes
 from ev2marl.generate.series import Series
 from ev2marl.generate.signals import DAY_S, QUARTER_S
+from ev2marl.generate.splits import left_out_note, splits_met
+from ev2marl.generate.splits import split_of as split_of
 from ev2marl.jit import kernel
-
-
-def split_of(day: date) -> Split:
-    """The split of an episode that starts on `day`, by its ISO week."""
-    remainder = day.isocalendar().week % 5
-    return "test" if remainder == 0 else "validation" if remainder == 1 else "train"
 
 
 class Days:
     """The starts from which episodes are drawn: those that all of `needs` cover.
 
     `needs` has each dated series by its key. With the `stays` of a replayed log, the days are
-    those that have any, and a seed's day is the seed modulo their number.
+    those that have any, and a seed's day is the seed modulo their number. `drawn_as` is the split
+    whose random draws the episodes get.
     """
 
     def __init__(
@@ -43,10 +40,13 @@ class Days:
         self._site, self._needs, self._in_order = site, needs, stays is not None
         self._span_s = site.steps * site.step_s
         self.ignores_split = False
+        self.drawn_as: Split = settings.split or default_split
         if settings.start is None:
             self.start_s = self._from_calendar(settings, default_split, stays, notes)
         else:
-            self.start_s = self._from_start(settings, stays)
+            self.start_s = self._from_start(settings, stays, notes)
+            # An env cannot ask for `test` outside its weeks, yet must find a comparison's days.
+            self.drawn_as = "all" if self.drawn_as == "test" else self.drawn_as
         self._borrowed_s = {}
         for key, series in needs.items():
             if series.borrowed_year:
@@ -55,6 +55,8 @@ class Days:
                     f"Each day takes {series.name} of the nearest date in {series.borrowed_year} "
                     "that is the same weekday."
                 )
+                if self.drawn_as != "all" and np.ptp(self.start_s) > 300 * DAY_S:
+                    notes.add(f"Days of different years and splits may so share {series.name}.")
         self._origin_s = int(self.start_s.min()) // QUARTER_S * QUARTER_S
         end_s = self.start_s.max() + site.series_length * site.step_s
         quarters_s = np.arange(self._origin_s, end_s + QUARTER_S, QUARTER_S)
@@ -77,7 +79,7 @@ class Days:
             return start_s
         return self._borrowed_s[key][np.searchsorted(self.start_s, start_s)]
 
-    def _from_start(self, settings: Settings, stays: Records | None) -> Integers:
+    def _from_start(self, settings: Settings, stays: Records | None, notes: Notes) -> Integers:
         start = parse_start(str(settings.start), _start_time(settings), self._site.zone)
         if settings.split not in (None, "all", split_of(start)):
             raise InputError(
@@ -85,6 +87,12 @@ class Days:
                 f"split={settings.split}. Leave one of them out."
             )
         start_s = np.array([int(start.timestamp())])
+        if settings.split not in (None, "all") and not self._inside(settings, start_s)[0]:
+            notes.add(
+                f"The episode from start={settings.start} cannot stay inside split={settings.split}"
+                f", whose weeks begin on Monday at {_start_time(settings):%H:%M}, so it shares "
+                "hours with another split. Change start, or lower steps."
+            )
         if stays is not None and not self._has_stays(stays, start_s)[0]:
             first, last = self._logged_days(stays)
             raise InputError(
@@ -134,6 +142,20 @@ class Days:
                 f"No day from {_period(days[kept])} fits split={split} and "
                 f"calendar.days={settings.calendar.days}. Widen the calendar, or set split=all."
             )
+        if split != "all":
+            inside = self._inside(settings, start_s[chosen])
+            if not inside.any() or self._span_s > 7 * DAY_S:
+                notes.add(
+                    f"Episodes of {settings.steps} steps cannot stay inside every split's weeks on "
+                    "these days, so the splits share hours. Lower steps, "
+                    "or hold days out with calendar.first_day and calendar.last_day."
+                )
+            if inside.any() and not inside.all():
+                # A day-long episode is left out only where the clocks go forward.
+                if own_days or self._span_s > DAY_S:
+                    notes.add(left_out_note(split, days[chosen], inside))
+                chosen[chosen] = inside
+        self.drawn_as = split
         if own_days and stays is None:
             count = counted(chosen.sum(), "day")
             notes.add(
@@ -141,6 +163,16 @@ class Days:
             )
         self.ignores_split = split == "all" and own_days
         return np.asarray(start_s[chosen])
+
+    def _inside(self, settings: Settings, start_s: Integers) -> Flags:
+        """Whether each episode lies wholly in the split of the day on which it starts."""
+        week_start, zone = _start_time(settings), self._site.zone
+        return np.array(
+            [
+                splits_met(s, self._span_s, week_start, zone) == {split_of(self._day_of(s))}
+                for s in start_s.tolist()
+            ]
+        )
 
     def _candidates(self, settings: Settings, stays: Records | None) -> tuple[Records, Integers]:
         """The calendar's days, and their starts."""

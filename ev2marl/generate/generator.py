@@ -20,9 +20,11 @@ from ev2marl.generate.fleet import ev_models, fleet_table
 from ev2marl.generate.log import Log
 from ev2marl.generate.market import Prices
 from ev2marl.generate.notes import Notes
+from ev2marl.generate.overruled import Overruled
 from ev2marl.generate.series import Series, own_power
 from ev2marl.generate.sessions import draw_sessions, habits_of
 from ev2marl.generate.setpoint import draw_setpoint
+from ev2marl.generate.splits import seeds_in
 from ev2marl.generate.streams import Seeds
 from ev2marl.generate.topology import lay_out, port_count, with_file
 from ev2marl.scenario import Scenario, Station, Transformer
@@ -36,7 +38,7 @@ Aside = Callable[[Callable[[], Any]], Callable[[], Any]]
 class Generator:
     """Draws episodes straight into the core's arrays; a `Scenario` is built only on request.
 
-    `notes` says what was assumed about the user's files. `logged` has the stays of a replayed log.
+    `notes` says what was assumed or overruled. `logged` has the stays of a replayed log.
     """
 
     def __init__(self, settings: Settings, default_split: Split = "all") -> None:
@@ -70,6 +72,10 @@ class Generator:
         limits_kw = self.site.arrays.transformers["max_kw"]
         self._shares = (limits_kw / limits_kw.sum())[:, np.newaxis]
         notes.add(*_power_notes(self._power, limits_kw))
+        overruled = Overruled(settings, self.site, self.draw)
+        notes.add(*overruled.prices(), *overruled.grid())
+        if not log:
+            notes.add(*overruled.behaviour(self._habits))
         self.notes = notes.sentences
 
     def draw(self, seeds: Seeds, aside: Aside | None = None) -> Episodes:
@@ -78,7 +84,8 @@ class Generator:
         The grid is drawn `aside`, while this thread draws the EVs and prices.
         """
         site, settings = self.site, self.settings
-        start_s, clock_s = self.days.draw(seeds)
+        given, seeds = seeds, seeds_in(self.days.drawn_as, seeds)
+        start_s, clock_s = self.days.draw(seeds if self.logged is None else given)
         draw_grid = functools.partial(self._draw_grid, seeds, start_s, clock_s)
         grid_drawn = aside(draw_grid) if aside else draw_grid
         sessions, first_session = self._draw_sessions(seeds, start_s, clock_s)
@@ -189,13 +196,13 @@ class Generator:
         carried = np.zeros((len(seeds), len(site.transformers), site.series_length), GRID)
         if "load" in own:
             carried["load_kw"] = self._own_kw("load", start_s) * self._shares
-        elif settings.load_peak_share:
+        elif settings.has_load:
             grid.draw_load(site, settings, seeds, clock_s, carried)
         if "pv" in own:
             carried["pv_kw"] = self._own_kw("pv", start_s) * self._shares
         elif settings.pv_kwp_per_port:
             grid.draw_pv(site, settings, seeds, start_s + self.days.standard_offset_s, carried)
-        if settings.load_peak_share or settings.pv_kwp_per_port or "load" in own or "pv" in own:
+        if settings.has_load or settings.pv_kwp_per_port or "load" in own or "pv" in own:
             grid.draw_forecasts(settings.forecast_noise, seeds, carried)
         return carried, grid.draw_events(site, settings.demand_response, seeds, clock_s, carried)
 
@@ -235,7 +242,7 @@ def _car_notes(settings: Settings, models: Records) -> list[str]:
 def _added_notes(settings: Settings) -> list[str]:
     grid = settings.grid
     parts = {
-        "load": grid.load_peak_share and not settings.load,
+        "load": grid.has_load and not settings.load,
         "PV": grid.pv_kwp_per_port and not settings.pv,
         "demand response": grid.demand_response.reduction_share,
     }

@@ -1,11 +1,12 @@
 """Drawing each transformer's load, PV, forecasts and demand response."""
 
+import functools
 import math
 
 import numpy as np
 
 from ev2marl.config.schema import DailyEvent, Grid
-from ev2marl.core.layout import EVENT, Floats, Integers, Records
+from ev2marl.core.layout import EVENT, GRID, Floats, Integers, Records
 from ev2marl.core.site import Site
 from ev2marl.generate import data, streams
 from ev2marl.generate.data import PROFILE_DAYS, PROFILE_FIRST_DAY
@@ -22,18 +23,39 @@ def draw_load(
     site: Site, settings: Grid, seeds: streams.Seeds, clock_s: Integers, grid: Records
 ) -> None:
     """Fill `load_kw` with a sum of profiles from the same weekday and time of year."""
+    limits_kw, spread = site.arrays.transformers["max_kw"], settings.load_peak_spread
+    sizes = np.empty((len(limits_kw), 3))
+    if settings.load_peak_kw is None:
+        sizes[:] = np.outer(limits_kw, (settings.load_peak_share, spread, 1.0))
+    else:
+        sizes[:] = settings.load_peak_kw, spread * settings.load_peak_kw, math.inf
+    kind, consumers = settings.load_profile, settings.load_consumers
+    usual_peak = _weekday_peak(kind, consumers) if settings.load_scaling == "year" else 0.0
     span_s = max(site.series_length * site.step_s, DAY_S) + 2 * CLOCK_MARGIN_S
     _draw_load(
-        site.arrays.transformers,
+        sizes,
         site.step_s,
-        max(site.steps * site.step_s, DAY_S),
-        data.profiles(settings.load_profile),
-        (settings.load_consumers, settings.load_peak_share, settings.load_peak_spread),
+        (usual_peak, max(site.steps * site.step_s, DAY_S)),
+        data.profiles(kind),
+        consumers,
         seeds,
         clock_s,
         np.empty(span_s // QUARTER_S + 2),
         grid,
     )
+
+
+@functools.cache
+def _weekday_peak(kind: str, consumers: int) -> float:
+    """The mean peak of a sum of profiles, over four draws of every weekday of their year."""
+    days = PROFILE_FIRST_DAY + np.arange(PROFILE_DAYS)
+    days = np.repeat(days[np.is_busday(days.astype("datetime64[D]"))], 4)
+    clock_s = days[:, np.newaxis] * DAY_S + np.arange(0, DAY_S, QUARTER_S)
+    sums, unscaled = np.zeros((len(days), 1, clock_s.shape[1]), GRID), np.array([[1, 0, math.inf]])
+    seeds, total = np.arange(len(days), dtype=np.uint64), np.empty(2 * DAY_S // QUARTER_S)
+    profiles = data.profiles(kind)
+    _draw_load(unscaled, QUARTER_S, (1.0, DAY_S), profiles, consumers, seeds, clock_s, total, sums)
+    return float(sums["load_kw"].max(axis=2).mean())
 
 
 def draw_pv(
@@ -76,22 +98,26 @@ def _profile_s(moment_s: int) -> int:
 
 @kernel
 def _draw_load(
-    transformers: Records,
+    sizes: Floats,
     step_s: int,
-    peak_span_s: int,
+    scaling: tuple[float, int],
     profiles: Floats,
-    size: tuple[int, float, float],
+    consumers: int,
     seeds: streams.Seeds,
     clock_s: Integers,
     total: Floats,
     grid: Records,
 ) -> None:
-    consumers, peak_share, peak_spread = size
+    """`sizes[transformer]` has the peak's mean and deviation and the load's cap, in kW.
+
+    `scaling` has the sum of profiles that counts as the peak, or 0 for the highest in a span.
+    """
+    usual_peak, peak_span_s = scaling
     year = profiles.shape[1]
     for env in range(len(seeds)):
         first = CLOCK_MARGIN_S // QUARTER_S
         origin_s = (clock_s[env, 0] // QUARTER_S - first) * QUARTER_S
-        for w in range(len(transformers)):
+        for w in range(len(sizes)):
             stream = streams.open_stream(seeds[env], streams.LOAD, w)
             stream, noise, _ = streams.normals(stream)
             for q in range(len(total)):
@@ -104,11 +130,12 @@ def _draw_load(
                 for q in range(len(total)):
                     total[q] += profiles[profile, at]
                     at = at + 1 if at + 1 < year else 0
-            peak = 1e-9
-            for q in range(first, first + peak_span_s // QUARTER_S):
-                peak = max(peak, total[q])
-            max_kw = transformers[w].max_kw
-            scale_kw = min(max(peak_share + peak_spread * noise, 0.0), 1.0) * max_kw / peak
+            peak = max(usual_peak, 1e-9)
+            if not usual_peak:
+                for q in range(first, first + peak_span_s // QUARTER_S):
+                    peak = max(peak, total[q])
+            max_kw = sizes[w, 2]
+            scale_kw = min(max(sizes[w, 0] + sizes[w, 1] * noise, 0.0), max_kw) / peak
             for t in range(grid.shape[2]):
                 mean = mean_over(total, QUARTER_S, clock_s[env, t] - origin_s, step_s)
                 grid[env, w, t].load_kw = min(mean * scale_kw, max_kw)

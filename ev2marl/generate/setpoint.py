@@ -12,8 +12,8 @@ MEDIAN_STEPS = 5
 def draw_setpoint(
     site: SiteArrays, episodes: Episodes, seeds: streams.Seeds, factor: float
 ) -> None:
-    """Fill `episodes.setpoint_kw` with `factor` times the need of its sessions."""
-    _draw(site, episodes, seeds, factor, np.empty((3, site.steps + 1)), np.empty(MEDIAN_STEPS))
+    """Fill `episodes.setpoint_kw` with `factor` times the grid-side need of its sessions."""
+    _draw(site, episodes, seeds, factor, np.empty((4, site.steps + 1)), np.empty(MEDIAN_STEPS))
 
 
 @kernel
@@ -25,13 +25,16 @@ def _draw(
     scratch: Floats,
     window: Floats,
 ) -> None:
-    costs, weights, total_kw = scratch[0], scratch[1], scratch[2]
+    costs, weights, total_kw, even_kw = scratch[0], scratch[1], scratch[2], scratch[3]
     for env in range(len(seeds)):
-        dearest = 1e-12
+        # Costs run from 0 to 1, counted from zero or from the lowest price if that is negative.
+        floor, dearest = 0.0, -np.inf
         for t in range(site.steps):
-            dearest = max(dearest, abs(episodes.prices[env, 0, t].charge))
+            price = episodes.prices[env, 0, t].charge
+            floor, dearest = min(floor, price), max(dearest, price)
         for t in range(site.steps):
-            costs[t], total_kw[t] = abs(episodes.prices[env, 0, t].charge) / dearest, 0.0
+            costs[t] = (episodes.prices[env, 0, t].charge - floor) / max(dearest - floor, 1e-12)
+            total_kw[t] = even_kw[t] = 0.0
         stream, s = streams.open_stream(seeds[env], streams.SETPOINT, 0), 0
         for k in range(episodes.first_session[env], episodes.first_session[env + 1]):
             session = episodes.sessions[k]
@@ -46,15 +49,33 @@ def _draw(
                 weights[t] = abs(1 - costs[t] + cheapest * weights[t])
                 weight_sum += weights[t]
             need_kwh = max(session.desired_kwh - session.arrival_kwh, 0.0)
-            scale_kw = factor * need_kwh / session.charge_efficiency / site.step_hours / weight_sum
+            sum_kw = factor * need_kwh / session.charge_efficiency / site.step_hours
+            scale_kw, mean_kw = sum_kw / weight_sum, sum_kw / (session.departure - session.arrival)
             for t in range(session.arrival, session.departure):
                 total_kw[t] += min(weights[t] * scale_kw, site.stations[s].port_kw)
+                even_kw[t] += mean_kw
         setpoint_kw = episodes.setpoint_kw[env]
-        for t in range(len(setpoint_kw)):
-            if t < site.steps:
-                setpoint_kw[t] = _median_around(total_kw[: site.steps], t, window)
-            else:
-                setpoint_kw[t] = setpoint_kw[t - 1]
+        for t in range(site.steps):
+            setpoint_kw[t] = _median_around(total_kw[: site.steps], t, window)
+        _match_energy(setpoint_kw, even_kw[: site.steps])
+        for t in range(site.steps, len(setpoint_kw)):
+            setpoint_kw[t] = setpoint_kw[t - 1]
+
+
+@inner
+def _match_energy(power_kw: Floats, even_kw: Floats) -> None:
+    """Give `power_kw` the energy of `even_kw`, which the cap and the median have changed.
+
+    Only steps that lie on the wrong side of `even_kw` move, and toward it, so no peak is added.
+    """
+    above_kw = below_kw = 0.0
+    for t in range(len(even_kw)):
+        above_kw += max(power_kw[t] - even_kw[t], 0.0)
+        below_kw += max(even_kw[t] - power_kw[t], 0.0)
+    for t in range(len(even_kw)):
+        gap_kw = even_kw[t] - power_kw[t]
+        if gap_kw * (below_kw - above_kw) > 0:
+            power_kw[t] += gap_kw * abs(below_kw - above_kw) / max(below_kw, above_kw)
 
 
 @inner

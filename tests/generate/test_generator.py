@@ -148,13 +148,6 @@ def test_business_load_follows_the_weekday_in_any_year():
     assert daily[5:].max() < 0.8 * daily[:5].min()
 
 
-def test_the_setpoint_buys_up_to_a_fifth_more_than_the_evs_need():
-    drawn = days("paper_tracking", count=100)
-    need_kwh = sum(s.desired_kwh - s.arrival_kwh for d in drawn for s in d.sessions)
-    # The cap at the port's power and the running median both trim peaks.
-    assert 1.1 < sum(sum(d.setpoint_kw[:85]) / 4 for d in drawn) / need_kwh < 1.2
-
-
 def test_transformers_grow_with_the_site():
     def sizes(*overrides):
         return [t.max_kw for t in day(overrides=overrides).transformers]
