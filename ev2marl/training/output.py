@@ -14,10 +14,12 @@ import yaml
 from ev2marl.errors import InputError
 from ev2marl.files import claimed as claimed
 from ev2marl.files import write_atomically
+from ev2marl.training.inputs import digests_of_inputs
 from ev2marl.training.job import Job
 
 CONFIG, POLICY, CHECKPOINTS = "config.yaml", "policy", "checkpoints"
 PROGRESS, CURVE, TENSORBOARD = "progress.csv", "learning_curve.png", "tensorboard"
+INPUTS = "inputs.json"
 _OUTPUTS = (CHECKPOINTS, POLICY, PROGRESS, CURVE, TENSORBOARD)
 # A run is still the same run with other values of these.
 _FREE_KEYS = ("minutes", "agent_steps", "workers")
@@ -38,7 +40,8 @@ class Output:
 
     def __init__(self, folder: Path, job: Job) -> None:
         self.folder, self._config = folder, job.config
-        self._difference = self._how_it_differs()
+        self._inputs = digests_of_inputs(job)
+        self._difference = self._how_it_differs() or self._changed_input()
         if self._difference and not job.setup.settings.overwrite:
             raise InputError(
                 f"{folder} holds a different run: {self._difference}. "
@@ -51,7 +54,7 @@ class Output:
         return None if self._difference else max(whole, key=lambda p: int(p.name), default=None)
 
     def begin(self) -> None:
-        """Clear away a different run, and store this one's config."""
+        """Clear away a different run, and store this one's config and its files' checksums."""
         for path in (self.folder / name for name in _OUTPUTS if self._difference):
             if path.is_dir() and not path.is_symlink():
                 shutil.rmtree(path)
@@ -60,6 +63,7 @@ class Output:
         self._difference = None
         text = yaml.safe_dump(self._config, sort_keys=False, allow_unicode=True)
         write_atomically(self.folder / CONFIG, text)
+        write_atomically(self.folder / INPUTS, json.dumps(self._inputs, indent=2))
 
     def checkpoint(self, tally: Tally, fill: Callable[[Path], None]) -> None:
         """Write a checkpoint under another name, and give it its own only when it is whole."""
@@ -92,6 +96,16 @@ class Output:
         if not isinstance(stored, dict) or "algo" not in stored:
             return f"its {CONFIG} is not that of a training run"
         return _first_difference(stored | {k: self._config[k] for k in _FREE_KEYS}, self._config)
+
+    def _changed_input(self) -> str | None:
+        try:
+            stored = dict(json.loads((self.folder / INPUTS).read_bytes()))
+        except FileNotFoundError:
+            return None
+        except (OSError, TypeError, ValueError):
+            return f"its {INPUTS} cannot be read"
+        changed = (name for name, now in self._inputs.items() if stored.get(name, now) != now)
+        return next((f"{name} has changed since it began" for name in changed), None)
 
 
 def read_tally(checkpoint: Path) -> Tally:
