@@ -1,5 +1,6 @@
 """Saying a thing once in a run, however many processes the run has."""
 
+import atexit
 import hashlib
 import multiprocessing
 import os
@@ -19,7 +20,10 @@ def run_id() -> str:
 def first_in_run(notice: str) -> bool:
     """Whether no process of this run has asked about `notice` before."""
     try:
-        Path(tempfile.gettempdir(), f"ev2marl-{run_id()}-{notice}").touch(exist_ok=False)
+        mark = Path(tempfile.gettempdir(), f"ev2marl-{run_id()}-{notice}")
+        mark.touch(exist_ok=False)
     except OSError as error:
         return not isinstance(error, FileExistsError)
+    if multiprocessing.parent_process() is None:
+        atexit.register(mark.unlink, missing_ok=True)
     return True

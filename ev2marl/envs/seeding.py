@@ -88,7 +88,7 @@ class Seeder:
         ]
         _BEGAN[self] = first, bool(twins)
         if unknown_siblings:
-            if first_in_run(f"seed-{first}"):
+            if first_in_run(f"seed-{self._settings.seed}"):
                 _warn(f"Every worker process with this env plays the same days. {_REMEDY}")
         elif twins and not any(twins):
             _warn(f"Several envs start from one seed, so they play the same days. {_REMEDY}")

@@ -205,6 +205,26 @@ def test_a_policy_trained_in_the_safety_layer_brings_it(local_ray, run, tmp_path
     assert ours["reward"].mean() == pytest.approx(card.scores["validation"]["reward"], rel=1e-4)
 
 
+@pytest.mark.parametrize("wrapped", [True, False])
+def test_whole_episodes_of_plain_rllib_are_new_training_days(
+    local_ray, monkeypatch, recwarn, wrapped
+):
+    from ray.rllib.env.multi_agent_env_runner import MultiAgentEnvRunner
+
+    from experiments import plain_rllib
+
+    if not wrapped:
+        monkeypatch.setattr(plain_rllib, "SeedOnce", lambda env, worker: env)
+    config = plain_rllib.make_config("workplace", ["topology.stations=2", "steps=4"])
+    runner = MultiAgentEnvRunner(config.env_runners(batch_mode="complete_episodes"))
+    firsts = [runner.sample(num_episodes=1)[0].get_observations(0)["station_0"] for _ in range(5)]
+    assert (
+        runner.env.envs[0].unwrapped.par_env.unwrapped._simulation.setup.settings.split == "train"
+    )
+    assert len(np.unique(firsts, axis=0)) == (5 if wrapped else 1)
+    assert sum("wrappers.SeedOnce" in str(said.message) for said in recwarn) == (not wrapped)
+
+
 def test_the_example_of_plain_rllib(local_ray, tmp_path, monkeypatch, capsys):
     from experiments import plain_rllib
 
