@@ -80,7 +80,9 @@ def count_warnings(env, counts):
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.parametrize("started", [False, True])
 def test_forked_copies_say_so_once_between_them(started):
-    env, context = ev2marl.flat_env(overrides=["seed=14"]), multiprocessing.get_context("fork")
+    # A run warns once for each seed key, and both cases are part of one run.
+    env = ev2marl.flat_env(overrides=[f"seed={14 + started}"])
+    context = multiprocessing.get_context("fork")
     if started:
         env.reset()
     counts = context.Queue()
