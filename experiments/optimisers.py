@@ -20,9 +20,11 @@ from typing import Any
 import pandas as pd
 
 import ev2marl
+from ev2marl.evaluation.gap import gap_closed
 from ev2marl.evaluation.plan import make_plan
 from ev2marl.evaluation.play import play_all
-from ev2marl.report.tables import SLACK_KWH
+from ev2marl.evaluation.summary import marked
+from ev2marl.report.columns import GAP_CLOSED
 from ev2marl.scenario.file import SUFFIX
 from experiments.writeup import RESULTS, machine, markdown, publish
 
@@ -69,15 +71,20 @@ def overview(tables: dict[str, pd.DataFrame]) -> str:
     """Each policy's means per day."""
     columns = {
         "Profit, EUR": ("profit", 1, "z.2f"),
-        "Satisfaction, %": ("satisfaction", 100, ".2f"),
         "Overload, kWh": ("overload_kwh", 1, ".2f"),
         "Messages": ("messages", 1, ",.0f"),
-        "Gap, %": ("solver_gap", 100, ".2f"),
+        "Solver gap, %": ("solver_gap", 100, ".2f"),
         "Seconds": ("cpu_s", 1, ".2f"),
     }
     rows = []
     for name, table in tables.items():
-        row = {"Policy": f"`{name}`"}
+        met = ev2marl.summarise(table)["need_met", "mean"].item()
+        row = {
+            "Policy": f"`{marked(name, table)}`",
+            "Reward": f"{table['reward'].mean():z.2f}",
+            "Need met, %": f"{100 * met:.2f}",
+            "Gap closed, %": GAP_CLOSED.text(*closed(tables, name)),
+        }
         for heading, (column, factor, form) in columns.items():
             row[heading] = f"{table[column].mean() * factor:{form}}" if column in table else ""
         statuses = table["solver_status"].value_counts().items() if name in OPTIMISERS else ()
@@ -85,23 +92,23 @@ def overview(tables: dict[str, pd.DataFrame]) -> str:
     return markdown(rows)
 
 
+def closed(tables: dict[str, pd.DataFrame], name: str, best: str = "oracle") -> tuple[float, float]:
+    """The share of the way from `least_laxity` to `best` in reward, and its half-width."""
+    return gap_closed(*(tables[policy]["reward"] for policy in (name, "least_laxity", best)))
+
+
 def gain_percent(tables: dict[str, pd.DataFrame], name: str, best: str) -> float:
-    """How much of `best`'s profit over `afap`'s a policy gets."""
-    base, own, most = (tables[policy]["profit"].mean() for policy in ("afap", name, best))
-    return float(100 * (own - base) / (most - base))
+    """How much of `best`'s reward over `least_laxity`'s a policy gets."""
+    return 100 * closed(tables, name, best)[0]
 
 
 def mpc_checks(tables: dict[str, pd.DataFrame]) -> list[Check]:
     mpc = tables["mpc"]
     extra_kwh = mpc["overload_kwh"].mean() - tables["oracle"]["overload_kwh"].mean()
-    # Leaving a driver short saves money, so the gain is also given without such days.
-    served = mpc["unmet_kwh"] <= tables["oracle"]["unmet_kwh"] + SLACK_KWH
-    alike = gain_percent({name: table[served] for name, table in tables.items()}, "mpc", "oracle")
     return [
         check("`mpc`: satisfaction, %", 100 * mpc["satisfaction"].mean(), least=99.5),
         check("`mpc`: overload beyond the oracle's, kWh a day", extra_kwh, most=1),
-        check("`mpc`: share of the oracle's gain, %", gain_percent(tables, "mpc", "oracle"), 85),
-        check(f"The same on the {served.sum()} days when it serves drivers as well", alike, 85),
+        check("`mpc`: gap closed, %", gain_percent(tables, "mpc", "oracle"), least=85),
         check("`mpc`: slowest day, s", mpc["cpu_s"].max(), most=3),
     ]
 
@@ -143,13 +150,13 @@ def paper_tracking(options: argparse.Namespace) -> list[str]:
 
 def paper_profit(options: argparse.Namespace) -> list[str]:
     days = 1 if options.quick else 20
-    tables = play("paper_profit", ["afap", "mpc", "oracle"], days)
+    tables = play("paper_profit", ["afap", "least_laxity", "mpc", "oracle"], days)
     return [f"Means of {days} days.", overview(tables), markdown(mpc_checks(tables))]
 
 
 def workplace(options: argparse.Namespace) -> list[str]:
     days = 1 if options.quick else 40
-    tables = play("workplace", ["afap", *OPTIMISERS], days)
+    tables = play("workplace", ["afap", "least_laxity", *OPTIMISERS], days)
     coordinated = tables["coordinated"]
     overload = 100 * coordinated["overload_kwh"].mean() / tables["selfish"]["overload_kwh"].mean()
     gain = gain_percent(tables, "coordinated", "mpc")
@@ -181,6 +188,7 @@ def city(options: argparse.Namespace) -> list[str]:
             tables[name], peak_gb = pool.submit(city_day, name, stations).result()
             checks.append(check(f"`{name}`: seconds", tables[name]["cpu_s"].max(), most=300))
             checks.append(check(f"`{name}`: peak memory, GB", peak_gb, most=4))
+    tables["least_laxity"] = city_day("least_laxity", stations)[0]
     return [f"One day of {stations:,} stations.", overview(tables), markdown(checks)]
 
 
@@ -210,7 +218,8 @@ def main() -> None:
         "# Optimisers",
         f"From `python -m experiments.optimisers --reference FOLDER`, on {machine()}.",
         "Seconds are processor time for one day on one core, simulation included. Generated days "
-        "are those of `ev2marl compare` with seed 0. A gain is profit above that of `afap`.",
+        "are those of `ev2marl compare` with seed 0. A gain is reward above that of "
+        "`least_laxity`, and gap closed is the share of the oracle's gain.",
     ]
     sections = [f"## {name}\n\n{texts[name]}" for name in SECTIONS if name in texts]
     publish(NAME, [*head, *sections], options.quick)

@@ -22,8 +22,10 @@ import ev2marl
 from ev2marl.baselines.heuristics import Idle
 from ev2marl.baselines.learned.folder import read_folder, write_folder
 from ev2marl.baselines.safe import Safe
+from ev2marl.evaluation.gap import gap_closed
 from ev2marl.evaluation.summary import marked
 from ev2marl.files import bundled
+from ev2marl.report.columns import GAP_CLOSED
 from experiments.writeup import machine, markdown, publish
 
 CASES = ("paper_tracking", "paper_profit", "workplace")
@@ -33,12 +35,12 @@ UNGUARDED = "pretrained, its layer removed"
 TRACKING = {
     "tracking_error_kw2": ("Squared error (kW²)", 1, 0),
     "tracking_error_kwh": ("Absolute error (kWh)", 1, 1),
-    "satisfaction": ("Satisfaction (%)", 100, 1),
+    "need_met": ("Need met (%)", 100, 1),
 }
 PROFIT = {
     "reward": ("Reward", 1, 1),
+    "need_met": ("Need met (%)", 100, 2),
     "profit": ("Profit (EUR)", 1, 1),
-    "satisfaction": ("Satisfaction (%)", 100, 2),
     "overload_kwh": ("Overload (kWh)", 1, 2),
     "safety_changed_share": ("Actions repaired (%)", 100, 0),
 }
@@ -101,18 +103,17 @@ def against_round_robin(results: pd.DataFrame) -> str:
 
 def gaps_closed(results: pd.DataFrame) -> str:
     """On the days that the oracle played."""
-    days = results[results["policy"] == "oracle"]["episode"]
-    profit = means(results[results["episode"].isin(days)], "profit")
-    gap = profit["oracle"] - profit["afap"]
+    days = results.pivot_table("reward", "episode", "policy").dropna(subset="oracle")
+    rule, best = days["least_laxity"], days["oracle"]
     shares = ", ".join(
-        f"`{name}` {(profit[name] - profit['afap']) / gap:.0%}"
-        for name in profit
-        if name not in ("afap", "oracle", UNGUARDED)
+        f"`{name}` {GAP_CLOSED.text(*gap_closed(days[name], rule, best))} %"
+        for name in days
+        if name not in ("least_laxity", "oracle", UNGUARDED)
     )
     overload = means(results, "overload_kwh")
     return (
-        f"Share of the profit gap from `afap` ({profit['afap']:.1f} EUR) to `oracle` "
-        f"({profit['oracle']:.1f} EUR) that is closed, on the oracle's {len(days)} days: {shares}. "
+        f"Share of the reward gap from `least_laxity` ({rule.mean():.1f}) to `oracle` "
+        f"({best.mean():.1f}) that is closed, on the oracle's {len(days)} days: {shares}. "
         f"`pretrained` has {overload['pretrained'] / overload['afap']:.1%} of `afap`'s overload."
     )
 
@@ -167,7 +168,9 @@ def store_test_scores(case: str, results: pd.DataFrame) -> None:
     folder = bundled("policies") / case
     card, networks = read_folder(folder)
     metrics = [name for name in card.scores["validation"] if name in results]
-    test = {"episodes": len(results)} | results[metrics].mean().to_dict()
+    test = {"episodes": len(results)} | {
+        name: ev2marl.summarise(results)[name, "mean"].item() for name in metrics
+    }
     write_folder(folder, card.replace(scores=card.scores | {"test": test}), networks)
 
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from ev2marl.cli.encoding import as_printed
 from ev2marl.files import write_atomically
 
 RESULTS = Path(__file__).parent / "results"
@@ -29,6 +30,6 @@ def markdown(rows: Sequence[Mapping[str, str]]) -> str:
 def publish(name: str, sections: Iterable[str], quick: bool) -> None:
     """Print a page, and keep it in `results/` unless it comes from a quick check."""
     text = "\n\n".join(sections) + "\n"
-    print(text)
     if not quick:
         write_atomically(RESULTS / f"{name}.md", text)
+    print(as_printed(text))

@@ -69,17 +69,21 @@ def _compare(overrides: list[str], folder: Path) -> None:
         print(note, file=sys.stderr)
     results = run(plan, folder, progress=True)
     stored = StoredRun(folder, config_of(plan.settings), results)
-    print_run(stored, plan.days[0].setup.source.site)
-    print(f"Results: {folder / RESULTS}", flush=True)
+    # Files first, so that no fault in printing can cost one.
+    report = None
     try:
         from ev2marl.report.single import write_report
 
-        print(f"Report: {write_report(stored)}")
+        report = write_report(stored)
     except Exception as error:
         print(
             f"Warning: The results are saved, but the report failed ({error!r}). "
             f"To try again, run `ev2marl report {folder}`.",
             file=sys.stderr,
         )
+    print_run(stored, plan.days[0].setup.source.site)
+    print(f"Results: {folder / RESULTS}")
+    if report:
+        print(f"Report: {report}")
     if "error" in results:
         raise SystemExit(1)

@@ -2,10 +2,11 @@
 
 import functools
 import importlib.util
+import itertools
 import os
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from unittest import mock
 
@@ -27,6 +28,7 @@ Job = Callable[[list[str], Path], None]
 
 _FLAGS_WITH_A_VALUE = ("--cfg", "-c", "--package", "-p")
 _FLAGS = ("-m", "--multirun", "--resolve", *_FLAGS_WITH_A_VALUE)
+_LENGTH_KEYS = ("case", "steps", "step_minutes", "sessions", "ev2gym")
 
 
 class _RunFailed(Exception):
@@ -40,6 +42,8 @@ def launch(job: Job, arguments: Sequence[str], config_name: str = "command") -> 
     lines = quoted(given, sweep)
     overrides = [parse(line) for line in lines]
     _check(config_name, overrides, sweep)
+    if sweep:
+        _warn_of_unlike_lengths(config_name, overrides)
     by_key = {override.key_or_group: override for override in overrides}
     if "out" in by_key and by_key["out"].value() is not None:
         if by_key["out"].is_sweep_override():
@@ -102,6 +106,27 @@ def _check(config_name: str, overrides: list[Override], sweep: bool) -> None:
                 compose_file(config_name, [other])
         first_run.append(line)
     compose_file(config_name, first_run)
+
+
+def _warn_of_unlike_lengths(config_name: str, overrides: list[Override]) -> None:
+    """No run of a sweep knows of the others, so this is said before the first."""
+    choices = [
+        [f"{override.get_key_element()}={value}" for value in override.sweep_string_iterator()]
+        if override.is_discrete_sweep()
+        else [str(override.input_line)]
+        for override in overrides
+        if override.key_or_group in _LENGTH_KEYS
+    ]
+    hours = set()
+    for lines in itertools.product(*choices):
+        # A run with a bad value will say so itself.
+        with suppress(InputError, TypeError):
+            config = compose_file(config_name, lines)
+            hours.add(config.steps * config.step_minutes / 60)
+    if len(hours) > 1:
+        from ev2marl.report.wording import unlike_lengths
+
+        print(f"Warning: {unlike_lengths(hours)}", file=sys.stderr)
 
 
 def _start_ray(stack: ExitStack, by_key: dict[str, Override]) -> None:

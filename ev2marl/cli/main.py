@@ -36,8 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         parser.print_help()
         return
     module = importlib.import_module(f"ev2marl.cli.{COMMANDS[command][0]}")
-    if {"-h", "--help"} & set(arguments):
-        print(module.__doc__)
-        return
     with plain_messages():
-        module.main(arguments[1:])
+        if {"-h", "--help"} & set(arguments):
+            print(module.__doc__)
+        else:
+            module.main(arguments[1:])

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ev2marl.cli.encoding import any_character_prints
 from ev2marl.errors import InputError
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
@@ -15,7 +16,7 @@ BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 @contextmanager
 def plain_messages() -> Iterator[None]:
     """Shows our warnings and errors as sentences, with no traceback."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), any_character_prints():
         show_other = warnings.showwarning
 
         def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:

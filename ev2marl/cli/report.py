@@ -36,18 +36,19 @@ def main(arguments: Sequence[str]) -> None:
     settings = settings_of(compose(overrides=overrides))
     if (folder / RESULTS).exists():
         run = StoredRun.load(folder)
+        chosen = any(text.startswith("figures=") for text in overrides)
+        # Files first, so that no fault in printing can cost one.
+        report = write_report(run, settings.figures if chosen else None, settings.overwrite)
         print_run(run, traced_site(run))
         if run_folders(folder):
             print(f"Warning: {folder} is a run, so its subfolders are ignored.", file=sys.stderr)
-        chosen = any(text.startswith("figures=") for text in overrides)
-        report = write_report(run, settings.figures if chosen else None, settings.overwrite)
     else:
         sweep = read_sweep(folder)
+        results, report = write_sweep(sweep, settings.figures, settings.overwrite)
         for table in tables_of(sweep, brief=True):
             print_table(title_of(sweep), table)
         for sentence in sweep.missing:
             print(sentence)
-        results, report = write_sweep(sweep, settings.figures, settings.overwrite)
         print(f"Results: {results}")
     print(f"Report: {report.resolve()}")
 

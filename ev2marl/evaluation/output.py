@@ -10,6 +10,7 @@ import yaml
 
 from ev2marl import __version__
 from ev2marl.config.compose import config_of
+from ev2marl.core.metrics import NEED_METRICS
 from ev2marl.errors import InputError
 from ev2marl.evaluation import stored
 from ev2marl.evaluation.identity import identity
@@ -93,8 +94,11 @@ class Output:
             for line in journal.read_bytes().splitlines(keepends=True):
                 # A kill or a power cut may have torn a line; that episode is played again.
                 with contextlib.suppress(ValueError):
-                    self.rows.append(json.loads(line))
-                    whole.append(line.rstrip(b"\n") + b"\n")
+                    row = json.loads(line)
+                    # So is one that an earlier release scored without these.
+                    if all(name in row for name in (*NEED_METRICS, "central")):
+                        self.rows.append(row)
+                        whole.append(line.rstrip(b"\n") + b"\n")
             write_atomically(journal, b"".join(whole))
 
     def _clear(self) -> None:

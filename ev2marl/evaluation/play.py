@@ -11,8 +11,12 @@ from typing import Any
 import numpy as np
 
 from ev2marl.baselines import Policy
+from ev2marl.baselines.heuristics import Sharing
+from ev2marl.baselines.learned.trained import Trained
+from ev2marl.baselines.optimal.base import Optimiser
 from ev2marl.baselines.safe import Safe
 from ev2marl.core.layout import Floats
+from ev2marl.core.metrics import NEED_METRICS
 from ev2marl.envs import results
 from ev2marl.envs.setup import RESULT_COLUMNS
 from ev2marl.envs.simulation import Simulation
@@ -98,7 +102,24 @@ def _play(day: Day, name: str, policy: Policy) -> tuple[Row, Trace | None]:
     if day.replay is not None:
         row["replay"] = day.replay
     for column, value in policy.report().items():
+        if column in NEED_METRICS and column not in setup.metrics:
+            del row[column]  # it returns at the end, where a user's columns are
         if column in row or column in RESULT_COLUMNS:
             raise InputError(f"It reports {column!r}, which is already a column of the results.")
         row[column] = value.item() if isinstance(value, np.generic) else value
+    row.setdefault("central", _is_central(policy))
     return row, Trace.of(name, simulation, terms) if day.traced else None
+
+
+def _is_central(policy: Policy) -> bool:
+    """Whether one controller decides for all stations. A user's policy says so with `central`."""
+    if isinstance(policy, Safe):
+        return _is_central(policy.policy)
+    if isinstance(policy, Trained):
+        return policy.card.design.scope == "site"
+    if isinstance(policy, Optimiser):
+        from ev2marl.baselines.optimal.stations import Selfish  # this imports OR-Tools
+
+        return not isinstance(policy, Selfish)
+    declared = getattr(getattr(policy, "own", policy), "central", False)
+    return isinstance(policy, Sharing) or declared is True

@@ -12,11 +12,12 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
+from ev2marl.core.metrics import NEED_METRICS
 from ev2marl.envs.setup import Case
 from ev2marl.errors import DataWarning, InputError
 from ev2marl.evaluation.output import Output
 from ev2marl.evaluation.plan import Plan, make_plan
-from ev2marl.evaluation.play import Played
+from ev2marl.evaluation.play import Played, Row
 from ev2marl.evaluation.stored import RESULTS, read_results
 from ev2marl.evaluation.workers import Task, play_tasks
 from ev2marl.tasks.custom import MetricFunction, RewardFunction
@@ -104,7 +105,7 @@ def _play(plan: Plan, output: Output | None, progress: bool | None) -> pd.DataFr
                 warnings.warn(message, category, stacklevel=1)
     _report_failures(failures, everything=len(failures) == len(rows))
     ordered = [rows[name, day.episode] for name in plan.policies for day in plan.days]
-    table = pd.DataFrame(ordered)
+    table = pd.DataFrame(_with_one_meaning_per_column(ordered))
     if not table["sessions"].any() and settings.replay is None:
         warnings.warn(
             "No EV came in any episode, so these results say nothing about the policies. Nobody "
@@ -113,6 +114,20 @@ def _play(plan: Plan, output: Output | None, progress: bool | None) -> pd.DataFr
             stacklevel=1,
         )
     return table[sorted(table.columns, key=lambda column: column == "error")]
+
+
+def _with_one_meaning_per_column(rows: list[Row]) -> list[Row]:
+    """Where one policy reports a column under a metric's name, the others lose that metric."""
+
+    def own(row: Row) -> set[str]:
+        names = list(row)
+        return {n for n in NEED_METRICS if n in row and names.index(n) > names.index("reward")}
+
+    taken = set().union(*map(own, rows))
+    for row in rows:
+        for name in taken - own(row):
+            row.pop(name, None)
+    return rows
 
 
 def _report_failures(failures: list[Played], everything: bool) -> None:

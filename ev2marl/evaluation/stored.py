@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from ev2marl.core.metrics import METRIC_NAMES
+from ev2marl.core.metrics import METRIC_NAMES, NEED_METRICS
 from ev2marl.errors import InputError
 from ev2marl.evaluation.trace import Trace
 from ev2marl.formats import Format
@@ -97,6 +97,8 @@ def read_results(path: Path) -> pd.DataFrame:
     table = read_table(path, ["policy", "episode", "seed", "seconds", *_ALWAYS])
     sometimes = table.columns.intersection(_SOMETIMES)
     require_numbers(table, [name for name in METRIC_NAMES if "tracking" not in name], path)
+    # Stored results may lack these, and after the reward they are a user's own.
+    require_numbers(table, [name for name in NEED_METRICS if name in table.loc[:, :"reward"]], path)
     for name in sometimes:
         require_numbers(table.dropna(subset=name), [name], path)
     numbers = table[["episode", "seed"]].apply(pd.to_numeric, errors="coerce")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Column:
     decimals: int | None = None
     factor: int = 1
     brief: bool = True  # whether a narrow table has it too
+    aside: bool = False  # whether a page has it in the table of side effects instead
 
     def unit_in(self, currency: str) -> str:
         """The unit, with money in `currency`."""
@@ -36,7 +38,33 @@ class Column:
 
 
 _MONEY = "money"
+_aside = partial(Column, brief=False, aside=True)
+GAP_CLOSED = Column(
+    "gap_closed",
+    "Gap closed",
+    "%",
+    "The share of the way from least_laxity (in tracking, round_robin) to oracle, in mean reward. "
+    "Below 0 is worse than that rule. Its interval is paired by day.",
+    0,
+    factor=100,
+)
 _ALL = (
+    Column(
+        "reward",
+        "Reward",
+        "",
+        "The task's own score, penalties included, which learning agents try to raise.",
+        1,
+    ),
+    Column(
+        "need_met",
+        "Need met",
+        "%",
+        "The share of the energy that EVs lacked on arrival which they had on leaving. Never "
+        "charging scores 0. Days are weighed by their need.",
+        1,
+        factor=100,
+    ),
     Column(
         "tracking_error_kw2",
         "Squared error",
@@ -62,19 +90,45 @@ _ALL = (
         "What it arrived with counts, so never charging also scores well above 0.",
         1,
         factor=100,
+        brief=False,
     ),
     Column("unmet_kwh", "Unmet", "kWh", "Energy that drivers lacked on leaving.", 1, brief=False),
     Column("overload_kwh", "Overload", "kWh", "Energy beyond a transformer's limit. Best at 0.", 1),
-    Column("energy_charged_kwh", "Charged", "kWh", "Energy that EVs took from the grid.", 0),
+    Column("energy_charged_kwh", "Charged", "kWh", "Energy that EVs took.", 0, brief=False),
     Column("energy_discharged_kwh", "Discharged", "kWh", "Energy that EVs gave back.", 0),
-    Column("safety_changed_kwh", "Repaired", "kWh", "Energy that the safety layer changed.", 0),
     Column(
-        "reward",
-        "Reward",
+        "safety_changed_kwh",
+        "Repaired",
+        "kWh",
+        "Energy that the safety layer changed.",
+        0,
+        aside=True,
+    ),
+    _aside("seconds", "Time", "s", "Deciding and simulating one episode, on this computer.", 3),
+    _aside("peak_kw", "Peak power", "kW", "The most that the whole site drew in one step.", 1),
+    _aside(
+        "fairness",
+        "Fairness",
         "",
-        "The task's own score, penalties included, which learning agents try to raise.",
-        1,
-        brief=False,
+        "Jain's index of the share of each EV's need that was met. It is 1 if all shares are "
+        "equal, even if all are 0.",
+        3,
+    ),
+    _aside(
+        "capacity_loss",
+        "Battery wear",
+        "%",
+        "Capacity lost to age and cycling, as a share of a battery, added up over the EVs.",
+        3,
+        factor=100,
+    ),
+    _aside(
+        "messages",
+        "Messages",
+        "",
+        "Signals and plans sent between stations and their transformer, for policies that count "
+        "them. A central policy needs messages too, but counts none.",
+        0,
     ),
 )
 COLUMNS = {column.metric: column for column in _ALL}

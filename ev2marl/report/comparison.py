@@ -11,7 +11,7 @@ from ev2marl.core.metrics import METRIC_NAMES
 from ev2marl.core.site import Site
 from ev2marl.envs.setup import RESULT_COLUMNS
 from ev2marl.evaluation.stored import CONFIG, RESULTS, StoredRun, require_numbers
-from ev2marl.evaluation.summary import marked, summarise
+from ev2marl.evaluation.summary import marked, measures_need, summarise
 from ev2marl.report.columns import COLUMNS, GOALS, Column
 from ev2marl.report.stated import Stated
 
@@ -43,14 +43,22 @@ class Comparison:
     @cached_property
     def columns(self) -> list[Column]:
         """Those that have something to show, the user's metrics included."""
-        own = [Column(name, name) for name in _own_metrics(self.settings, self.results)]
+        own = _own_metrics(self.settings, self.results)
+        hidden = own + ["need_met"] * (not measures_need(self.results))
+        built_in = [column for column in COLUMNS.values() if column.metric not in hidden]
+        numbers = self.results.select_dtypes("number")
         return [
             column
-            for column in (*COLUMNS.values(), *own)
-            if column.metric in self.results
-            and self.results[column.metric].notna().any()
-            and (column.metric not in _ONLY_IF_USED or self.results[column.metric].any())
+            for column in (*built_in, *(Column(name, name) for name in own))
+            if column.metric in numbers
+            and numbers[column.metric].notna().any()
+            and (column.metric not in _ONLY_IF_USED or numbers[column.metric].any())
         ]
+
+    @property
+    def service(self) -> Column:
+        """How well drivers were served: `need_met`, if these results have it."""
+        return COLUMNS["need_met" if COLUMNS["need_met"] in self.columns else "satisfaction"]
 
     @property
     def goal(self) -> Column:
@@ -91,7 +99,7 @@ def _own_metrics(settings: Stated, results: pd.DataFrame) -> list[str]:
     """The user's. One given in code is not in the config, and is known by its place."""
     names = list(results.columns)
     between = names[names.index("reward") + 1 : names.index("seconds")]
-    built_in = (*METRIC_NAMES, *RESULT_COLUMNS, *COLUMNS, "safety_changed_share")
+    built_in = (*METRIC_NAMES, *RESULT_COLUMNS, "safety_changed_kwh", "safety_changed_share")
     return [name for name in dict.fromkeys([*settings.metrics, *between]) if name not in built_in]
 
 

@@ -15,10 +15,10 @@ from ev2marl.report.columns import COLUMNS, Column
 from ev2marl.report.comparison import Comparison
 from ev2marl.report.page import Drawing, Exhibit, Page, Section, require_ours, write_page
 from ev2marl.report.sweep import Sweep, as_text
-from ev2marl.report.tables import Cell, Table
+from ev2marl.report.tables import EACH_CURRENCY, Cell, Table
 
 GATHERED = "sweep.csv"
-_CURVES = ("reward", "tracking_error_kw2", "profit", "satisfaction", "overload_kwh")
+_CURVES = ("reward", "need_met", "tracking_error_kw2", "profit", "satisfaction", "overload_kwh")
 
 
 def title_of(sweep: Sweep) -> str:
@@ -44,7 +44,7 @@ def write_sweep(sweep: Sweep, formats: Sequence[str], overwrite: bool) -> tuple[
         if earlier != content and not holds(report, _checksum(earlier)):
             raise InputError(f"{csv} is not as a report left it. Move it, or add overwrite=true.")
     write_atomically(csv, content)
-    alerts = list(sweep.missing)
+    alerts = sweep.missing + _unlike_lengths(sweep)
     alerts += [f"Run {run}: {text}" for run, c in _parts(sweep) for text in wording.failures(c)]
     footer = f"Beside this file, {GATHERED} (checksum {_checksum(content)}) has every row."
     page = Page(title_of(sweep), wording.INTRODUCTION, list(_sections(sweep)), alerts, footer)
@@ -75,45 +75,76 @@ def _rows(sweep: Sweep) -> Iterator[pd.DataFrame]:
 
 def _lead(sweep: Sweep, run: str) -> list[Cell]:
     link = f"{run}/{REPORT}" * (sweep.folder / run / REPORT).exists()
-    return [Cell(run, link=link), *map(Cell, sweep.values(run))]
+    length = Cell(f"{sweep.hours[run]:g} h" if run in sweep.hours else "-")
+    cells = [Cell(run, link=link), *map(Cell, sweep.values(run))]
+    return cells + [length] * bool(_unlike_lengths(sweep))
+
+
+def _lead_keys(sweep: Sweep) -> list[str]:
+    return ["Run", *sweep.keys] + ["Length"] * bool(_unlike_lengths(sweep))
+
+
+def _unlike_lengths(sweep: Sweep) -> list[str]:
+    lengths = set(sweep.hours.values())
+    return [wording.unlike_lengths(lengths)] * (len(lengths) > 1)
 
 
 def _notes(sweep: Sweep) -> list[str]:
     others = sweep.other_keys
     more = f" and {len(others) - 6} more" * (len(others) > 6)
-    return [f"Runs also differ in {', '.join(others[:6])}{more}; see {GATHERED}."] * bool(others)
+    notes = _unlike_lengths(sweep)
+    notes += [f"All runs have {' and '.join(sweep.information)}."] * bool(sweep.information)
+    notes += [f"Runs also differ in {', '.join(others[:6])}{more}; see {GATHERED}."] * bool(others)
+    return notes
 
 
-def _compared(sweep: Sweep, brief: bool) -> Table:
+def _leads(sweep: Sweep) -> tuple[list[str], list[list[Cell]]]:
+    """The headings that tell the comparisons apart, and each one's cells under them."""
     parts = _parts(sweep)
     unlike = len({(c.days, c.currency, c.part) for _, c in parts}) > 1
     leads = [
         _lead(sweep, run) + [Cell(f"{c.days}, {c.task} in {c.currency}")] * unlike
         for run, c in parts
     ]
-    keys = ["Run", *sweep.keys] + ["Episodes"] * unlike
-    table = tables.means([c for _, c in parts], brief, keys, leads)
+    return _lead_keys(sweep) + ["Episodes"] * unlike, leads
+
+
+def _compared(sweep: Sweep, brief: bool) -> Table:
+    table = tables.means([c for _, c in _parts(sweep)], brief, *_leads(sweep))
     table.notes.extend(_notes(sweep))
     return table
 
 
-def _trained_columns(sweep: Sweep, metrics: Sequence[str]) -> list[Column]:
-    return [COLUMNS[m] for m in metrics if any(m in run.progress for run in sweep.trained.values())]
+def _trained_columns(sweep: Sweep) -> list[Column]:
+    runs = sweep.trained.values()
+    shown = [metric for metric in _CURVES if any(run.measures(metric) for run in runs)]
+    if all(run.measures("need_met") for run in runs):
+        shown.remove("satisfaction")
+    return [COLUMNS[metric] for metric in shown]
+
+
+def _trained_currency(sweep: Sweep) -> str:
+    first, *others = {run.currency for run in sweep.trained.values()}
+    return EACH_CURRENCY if others else first
 
 
 def _trained(sweep: Sweep) -> Table:
     columns = [Column("agent_steps", "Kept at", "agent-steps", decimals=0)]
-    columns += _trained_columns(sweep, _CURVES)
+    columns += _trained_columns(sweep)
+    currency = _trained_currency(sweep)
+    mixed = currency == EACH_CURRENCY
     rows = []
     for name, run in sweep.trained.items():
-        kept = run.kept.reindex(columns=[column.metric for column in columns]).iloc[0]
-        rows.append(_lead(sweep, name) + [Cell(c.text(kept[c.metric])) for c in columns])
-    headings = [(key, "") for key in ("Run", *sweep.keys)]
+        kept = run.kept.iloc[0]
+        cells = [Cell(c.text(kept[c.metric]) if run.measures(c.metric) else "-") for c in columns]
+        rows.append(_lead(sweep, name) + [Cell(run.currency)] * mixed + cells)
+    headings = [(key, "") for key in _lead_keys(sweep) + ["Currency"] * mixed]
     note = (
         "Means over the validation days on which each policy was chosen, so they flatter it. "
-        "For a fair score, compare the folders RUN/policy on the test days."
+        "For a fair score and the gap closed, compare the folders RUN/policy on the test days "
+        "with oracle and least_laxity (in tracking, round_robin)."
     )
-    units = [(column.heading, column.unit_in("own currency")) for column in columns]
+    units = [(column.heading, column.unit_in(currency)) for column in columns]
     return Table(headings + units, rows, [note, *_notes(sweep)], len(headings))
 
 
@@ -135,21 +166,29 @@ def _sections(sweep: Sweep) -> Iterator[Section]:
                 "every episode of a run is left out there.",
                 drawing=Drawing("sweep", draw),
             ),
+            Exhibit(
+                "Side effects",
+                table=tables.side_effects(comparisons, *_leads(sweep)),
+            ),
             Exhibit("Policies", terms=wording.policy_terms(comparisons)),
             Exhibit("Columns", terms=wording.column_terms(comparisons)),
         ]
         aims = dict.fromkeys(wording.AIMS[comparison.task] for comparison in comparisons)
         yield Section("Comparisons", " ".join(aims) * (len(aims) == 1), exhibits)
     if sweep.trained:
-        columns = _trained_columns(sweep, _CURVES)
-        curves = {sweep.name(name): run.progress for name, run in sweep.trained.items()}
+        columns = _trained_columns(sweep)
+        curves = {
+            sweep.name(name): run.progress[[m for m in run.progress.columns if run.measures(m)]]
+            for name, run in sweep.trained.items()
+        }
+        draw = partial(overview.learning_curves, curves, columns, _trained_currency(sweep))
         exhibits = [
             Exhibit("The policy that each run kept", table=_trained(sweep)),
             Exhibit(
                 "Learning curves",
                 "Each mark is a mean over the validation days. An agent-step is one station "
                 "acting once.",
-                drawing=Drawing("learning", partial(overview.learning_curves, curves, columns)),
+                drawing=Drawing("learning", draw),
             ),
             Exhibit("Columns", terms={column.heading: column.meaning for column in columns}),
         ]

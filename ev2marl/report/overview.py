@@ -9,50 +9,93 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter
 
+from ev2marl.core.layout import Floats
+from ev2marl.evaluation.summary import paired_differences, summarise
 from ev2marl.render.style import PALE, add_legend, short
 from ev2marl.report.columns import COLUMNS, Column
 from ev2marl.report.comparison import Comparison
 from ev2marl.report.panels import Panels, margin_for
+from ev2marl.report.tables import EACH_CURRENCY
 
 _KEY_COLUMNS = 4
-_BESIDE_THE_GOAL = (COLUMNS["satisfaction"], COLUMNS["overload_kwh"])
 
 
 def trade_off(comparison: Comparison) -> Figure:
-    """The task's goal against satisfaction, and against overload."""
+    """A row for each policy, so that none hides another, and a panel for each way to fall short."""
     policies = [policy for policy in comparison.policies if comparison.is_complete(policy)]
-    looks = _looks(policies)
-    panels = Panels(2, 2.9, left=0.95, gap=0.95, below=0.5, title_lines=_key_lines(policies))
-    for axes, other in zip(panels.axes, _BESIDE_THE_GOAL, strict=True):
-        for policy in policies:
-            (x, x_half), (y, y_half) = (
-                _scaled(comparison, policy, column) for column in (other, comparison.goal)
-            )
-            bars = [x - x_half, x + x_half, np.nan, x, x], [y, y, np.nan, y - y_half, y + y_half]
-            axes.plot(*bars, c=looks[policy]["color"], lw=0.8, alpha=0.5)
-            axes.plot(x, y, zorder=3, **looks[policy])
-        currency = short(comparison.currency, 16)
-        axes.set(xlabel=other.label(currency), ylabel=comparison.goal.label(currency))
-        axes.grid(color=PALE)
-        # An interval may reach values that the metric cannot have.
-        low, high = axes.get_xlim()
-        room = 0.03 * (high - low)
-        axes.set_xlim(max(low, -room), min(high, 100 + room) if other.unit == "%" else high)
-    _add_key(panels, [(comparison.label(policy), looks[policy]) for policy in policies])
+    policies.sort(key=lambda policy: -comparison.estimate(policy, "reward")[0])
+    # Without the luck of the day, which is far larger than most gaps between policies.
+    behind = summarise(paired_differences(comparison.results, policies[0]))
+    behind = behind.reindex(policies, fill_value=0.0)
+    summary, service = comparison.summary.loc[policies], comparison.service
+    is_profit = comparison.task == "profit"
+    goal = COLUMNS["profit" if is_profit else "tracking_error_kwh"]
+    goal_label = f"{'Profit below' if is_profit else 'Error above'} the top row"
+    shortfalls = {
+        "Reward below the top row": behind["reward"].to_numpy() * (-1, 1),
+        f"{goal_label} ({short(goal.unit_in(comparison.currency), 8)})": (
+            behind[goal.metric].to_numpy() * (-1 if is_profit else 1, 1)
+        ),
+        f"{service.heading}: short of 100 %": (
+            summary[service.metric].to_numpy() * (-100, 100) + (100, 0)
+        ),
+        "Overload (kWh)": summary["overload_kwh"].to_numpy(),
+    }
+    labels = [short(comparison.label(policy), 36) for policy in policies]
+    panels = Panels(4, 0.28 * len(policies) + 0.1, margin_for(labels), 0.2, 0.5, 4, title_lines=0)
+    for k, (axes, (label, values)) in enumerate(zip(panels.axes, shortfalls.items(), strict=True)):
+        _draw_shortfalls(axes, values[:, 0], values[:, 1], signed=k < 2)
+        axes.set_xlabel(label)
+        _name_rows(axes, labels, first=k == 0)
     return panels.figure
+
+
+def _draw_shortfalls(axes: Axes, means: Floats, halves: Floats, signed: bool) -> None:
+    """Marks with their values, on a scale that is linear near zero and logarithmic beyond."""
+    rows, halves = np.arange(len(means)), np.nan_to_num(halves)
+    lows = means - halves if signed else np.maximum(means - halves, 0)
+    reach = max(np.abs(means).max(), 1.0)
+    linear_to = 10.0 ** (math.ceil(math.log10(reach)) - (2 if means.min() < 0 else 3))
+    axes.set_xscale("symlog", linthresh=linear_to, linscale=0.8)
+    axes.hlines(rows, lows, means + halves, "C0", lw=1, alpha=0.6)
+    axes.plot(means, rows, "o", c="C0", ms=5)
+    for row, mean in enumerate(means):
+        text = f"{mean:z,.{0 if abs(mean) >= 100 else 1 if abs(mean) >= 1 else 2}f}"
+        axes.text(0.98, row, text, transform=axes.get_yaxis_transform(), ha="right", va="center")
+    axes.axvline(0, c="grey", lw=0.6, zorder=1)
+    # An interval may run off the left edge. The right end is left free for the values.
+    left = min(2 * means.min(), max(1.5 * lows.min(), -linear_to), -0.3 * linear_to)
+    right, scale = max((means + halves).max(), reach), axes.xaxis.get_transform()
+    start, end = scale.transform([left, right])
+    axes.set_xlim(left, scale.inverted().transform([end + 0.4 * (end - start)])[0])
+    powers = (1, 2) if means.min() < 0 else (1, 2, 3)
+    ticks = [0.0, *(sign * linear_to * 10.0**power for sign in (-1, 1) for power in powers)]
+    ticks = [tick for tick in ticks if left < tick < 4 * right]
+    axes.set_xticks(ticks, [f"{t:g}" if abs(t) < 1000 else EngFormatter(sep="")(t) for t in ticks])
+    axes.minorticks_off()
+
+
+def _name_rows(axes: Axes, names: list[str], first: bool) -> None:
+    for row in range(0, len(names), 2):
+        axes.axhspan(row - 0.5, row + 0.5, fc=PALE, alpha=0.5, lw=0, zorder=0)
+    axes.set_yticks(range(len(names) * first), names * first)
+    axes.set_ylim(len(names) - 0.5, -0.5)
 
 
 def across_runs(comparisons: Sequence[Comparison], names: Sequence[str], currency: str) -> Figure:
     """The main metrics, with a row for each run and a mark for each policy."""
-    columns = [*dict.fromkeys(comparison.goal for comparison in comparisons), *_BESIDE_THE_GOAL]
+    varying = dict.fromkeys(column for c in comparisons for column in (c.service, c.goal))
+    columns = [COLUMNS["reward"], *varying, COLUMNS["overload_kwh"]]
     shown = [{c.label(p): p for p in c.policies if c.is_complete(p)} for c in comparisons]
     looks = _looks(list(dict.fromkeys(label for labels in shown for label in labels)))
     names = [short(name, 48) for name in names]
     height = len(names) * max(0.3, 0.1 * max(map(len, shown)) + 0.1)
-    panels = Panels(len(columns), height, margin_for(names), 0.3, 0.5, 4, _key_lines(list(looks)))
+    panels = Panels(len(columns), height, margin_for(names), 0.3, 0.5, 6, _key_lines(list(looks)))
     for axes, column in zip(panels.axes, columns, strict=True):
         points: dict[str, list[tuple[float, float, float]]] = {}
         for row, (comparison, labels) in enumerate(zip(comparisons, shown, strict=True)):
@@ -64,17 +107,16 @@ def across_runs(comparisons: Sequence[Comparison], names: Sequence[str], currenc
             ys, means, halves = np.transpose(found)
             axes.hlines(ys, means - halves, means + halves, looks[label]["color"], lw=0.8)
             axes.plot(means, ys, **looks[label])
-        for row in range(0, len(names), 2):
-            axes.axhspan(row - 0.5, row + 0.5, fc=PALE, alpha=0.5, lw=0, zorder=0)
-        first = axes is panels.axes[0]
-        axes.set_yticks(range(len(names) * first), names * first)
-        axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=column.label(short(currency, 16)))
+        _name_rows(axes, names, first=axes is panels.axes[0])
+        axes.set_xlabel(column.label(short(currency, 20)))
         axes.locator_params(axis="x", nbins=4)
     _add_key(panels, list(looks.items()))
     return panels.figure
 
 
-def learning_curves(runs: Mapping[str, pd.DataFrame], columns: Sequence[Column]) -> Figure:
+def learning_curves(
+    runs: Mapping[str, pd.DataFrame], columns: Sequence[Column], currency: str = EACH_CURRENCY
+) -> Figure:
     """Validation means against the experience so far, with a line for each run."""
     looks = _looks(list(runs))
     panels = Panels(len(columns), 2.4, 0.95, 0.95, 0.5, 2, _key_lines(list(runs)))
@@ -84,7 +126,7 @@ def learning_curves(runs: Mapping[str, pd.DataFrame], columns: Sequence[Column])
                 values = progress[column.metric] * column.factor
                 line: dict[str, Any] = looks[name] | {"ls": "-", "ms": 4}
                 axes.plot(progress["agent_steps"] / 1e6, values, **line)
-        axes.set(xlabel="Agent-steps (millions)", ylabel=column.label("own currency"))
+        axes.set(xlabel="Agent-steps (millions)", ylabel=column.label(short(currency, 20)))
     _add_key(panels, list(looks.items()))
     return panels.figure
 

@@ -2,13 +2,22 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from ev2marl.core.episodes import site_of
 from ev2marl.core.site import Site
 from ev2marl.errors import DataWarning, InputError, counted
-from ev2marl.evaluation.stored import CONFIG, FIGURES, RESULTS, StoredRun, TracedDay
+from ev2marl.evaluation.stored import (
+    CONFIG,
+    FIGURES,
+    RESULTS,
+    TRACES,
+    StoredRun,
+    TracedDay,
+    scenario_path,
+)
 from ev2marl.evaluation.summary import marked
 from ev2marl.report import overview, tables, wording
 from ev2marl.report.comparison import Comparison, comparisons_of
@@ -29,6 +38,7 @@ def write_report(
     for k, comparison in enumerate(comparisons, 1):
         heading = f"Results: {comparison.part}" if comparison.part else "Results"
         aim = f"{wording.AIMS[comparison.task]} {wording.verdict(comparison)}"
+        aim += f" {_information(run, comparison)}"
         exhibits = _results(comparison, f"trade_off_{k}" if comparison.part else "trade_off")
         sections.append(Section(heading, aim, list(exhibits)))
     if len(comparisons) > 1:
@@ -59,23 +69,45 @@ def traced_site(run: StoredRun) -> Site | None:
         return None
 
 
+def _information(run: StoredRun, comparison: Comparison) -> str:
+    """The `observe` and `credit` used. A scenario file brings its own, so the config cannot say."""
+    settings = comparison.settings
+    if not settings.replay:
+        return wording.information(settings.observe, settings.credit)
+    for episode in comparison.results["episode"].unique():
+        with suppress(InputError):
+            if task := Scenario.load(scenario_path(run.folder / TRACES, episode)).task:
+                return f"Episode {episode}: {wording.information(task.observe, task.credit)}"
+    return "Each scenario file has its own observe and credit, unless the run set them."
+
+
 def _results(comparison: Comparison, figure_name: str) -> Iterator[Exhibit]:
     yield Exhibit(
         "How each policy did",
-        "Read the first column together with satisfaction and overload, as a policy can gain in "
-        "one by giving up the others. The end of this page explains each name.",
+        "The reward is the score, and the later columns show how it came about. The end of this "
+        "page explains each name.",
         tables.means([comparison], brief=False),
     )
     complete = [comparison.is_complete(policy) for policy in comparison.policies]
     if any(complete):
-        side = "top" if comparison.task == "profit" else "bottom"
         yield Exhibit(
-            f"{comparison.goal.heading} against satisfaction and overload",
-            f"The best place is {side} right in the first panel, and {side} left in the second. "
-            "Marks can cover each other."
+            "What each policy trades away",
+            "Policies are in order of reward, and further left is better in every panel. The "
+            "first two compare each with the top one on the same days. Scales are logarithmic "
+            "away from zero, so that near misses show beside large ones."
             + " Lines are 95 % intervals." * (comparison.days > 1)
             + " Policies that did not finish every episode are left out." * (not all(complete)),
             drawing=Drawing(figure_name, partial(overview.trade_off, comparison)),
+        )
+    yield Exhibit(
+        "Side effects",
+        table=tables.side_effects([comparison]),
+    )
+    if comparison.days > 1:
+        yield Exhibit(
+            "Spread over days",
+            "An interval says how well a mean is known. This shows how much single days differ.",
+            tables.spread(comparison),
         )
     if reference := tables.reference_of(comparison):
         yield Exhibit(

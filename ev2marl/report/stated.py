@@ -27,6 +27,8 @@ class Stated(_Part):
     sessions: Any = None
     ev2gym: Any = None
     reward: Any = None
+    observe: str | None = None
+    credit: str | None = None
     metrics: dict[str, Any]
     figures: tuple[Literal["pdf", "png"], ...]
 

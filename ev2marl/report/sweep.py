@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from ev2marl.errors import InputError
 from ev2marl.evaluation.stored import CONFIG, MANIFEST, RESULTS, StoredRun
 from ev2marl.nested import leaves
 from ev2marl.report.comparison import Comparison, comparisons_of
+from ev2marl.report.single import traced_site
 from ev2marl.report.trained import PROGRESS, TrainedRun
 
 LAUNCHED = "multirun.yaml"
@@ -33,6 +34,8 @@ class Sweep:
     missing: list[str]  # a sentence for each run that is left out
     settings: dict[str, dict[str, Any]]  # each run's values of every key in which runs differ
     keys: list[str]  # enough of those to tell the runs apart
+    hours: dict[str, float] = field(default_factory=dict)  # of an episode, where that is known
+    information: list[str] = field(default_factory=list)  # `observe` and `credit`, where shared
 
     @property
     def other_keys(self) -> list[str]:
@@ -59,6 +62,7 @@ def run_folders(folder: Path) -> list[Path]:
 def read_sweep(folder: Path) -> Sweep:
     """Read every numbered subfolder that holds a finished run."""
     compared, trained, configs, missing = {}, {}, {}, []
+    hours = {}
     swept, count = _launched(folder)
     paths = run_folders(folder)
     for path in paths:
@@ -66,9 +70,11 @@ def read_sweep(folder: Path) -> Sweep:
             if (path / RESULTS).exists():
                 run = StoredRun.load(path)
                 compared[path.name], configs[path.name] = comparisons_of(run), run.config
+                hours[path.name] = _episode_hours(run.config, run)
             elif (path / PROGRESS).exists():
                 trained[path.name] = TrainedRun.load(path)
                 configs[path.name] = trained[path.name].config
+                hours[path.name] = _episode_hours(configs[path.name])
             else:
                 raise InputError("It has not finished.")
         except InputError as error:
@@ -91,7 +97,25 @@ def read_sweep(folder: Path) -> Sweep:
     differing = [k for k in every_key if len({as_text(c.get(k)) for c in flat.values()}) > 1]
     settings = {name: {key: config.get(key) for key in differing} for name, config in flat.items()}
     keys = _telling_keys(differing, list(settings.values()), swept)
-    return Sweep(folder, compared, trained, missing, settings, keys)
+    first = next(iter(flat.values()))
+    shared = [key for key in ("observe", "credit") if key in first and key not in differing]
+    # A scenario file brings its own.
+    replayed = any(config.get("replay") for config in flat.values())
+    information = [f"{key}={first[key]}" for key in shared if not replayed]
+    known = {name: length for name, length in hours.items() if length}
+    return Sweep(folder, compared, trained, missing, settings, keys, known, information)
+
+
+def _episode_hours(config: Mapping[str, Any], run: StoredRun | None = None) -> float | None:
+    if config.get("replay") or config.get("ev2gym"):
+        site = traced_site(run) if run else None
+        return site.steps * site.step_hours if site else None
+    steps, minutes = config.get("steps"), config.get("step_minutes")
+    return (
+        steps * minutes / 60
+        if isinstance(steps, int) and isinstance(minutes, int | float)
+        else None
+    )
 
 
 def as_text(value: Any) -> str:

@@ -1,5 +1,6 @@
 """Tables as text in cells, for the terminal and the page to lay out."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -8,10 +9,16 @@ import pandas as pd
 from ev2marl.errors import counted
 from ev2marl.evaluation.stored import TracedDay
 from ev2marl.evaluation.summary import paired_differences, summarise
-from ev2marl.report.columns import COLUMNS, Column
+from ev2marl.report.columns import COLUMNS, GAP_CLOSED, Column
 from ev2marl.report.comparison import Comparison
+from ev2marl.report.gap import Gap, gap_of
 
 FEWER_DAYS = "* Over fewer days than were run, so not comparable with the other rows."
+NO_NEED = (
+    "No need met: these results lack need_kwh or need_met, or a column of your own has that name. "
+    "Satisfaction also counts the energy that an EV arrived with."
+)
+EACH_CURRENCY = "each run's currency"
 # A smaller excess over the oracle's overload or unmet energy is within its solver's tolerance.
 SLACK_KWH = 0.05
 _TERMS = {"throughput": "battery wear", "unmet": "unmet energy"}
@@ -41,26 +48,77 @@ def means(
     values: Iterable[Sequence[Cell]] = ((),),
 ) -> Table:
     """Each policy's means with their intervals. `values` of `keys` tell the comparisons apart."""
-    own = ["reward"] * any(comparison.settings.reward for comparison in comparisons)
-    columns = [c for c in columns_of(comparisons) if c.brief or not brief or c.metric in own]
-    currency = currency_of(comparisons)
+    service = [comparison.service for comparison in comparisons]
+    shown = [c for c in columns_of(comparisons) if c.brief or not brief or c in service]
+    columns = [column for column in shown if brief or not column.aside]
+    gaps = [gap_of(comparison) for comparison in comparisons]
+    if any(gap.closed for gap in gaps):
+        columns.insert(1 + (COLUMNS["need_met"] in columns), GAP_CLOSED)
+    leads = list(values)
+    table = _estimates(comparisons, columns, keys, leads, gaps)
+    runs_by_note: dict[str, list[str]] = {}
+    for gap, lead in zip(gaps, leads, strict=True):
+        runs_by_note.setdefault(gap.note, []).extend(cell.text for cell in lead[:1])
+    for note, runs in runs_by_note.items():
+        table.notes.append(f"Run {', '.join(runs)}. " * (len(runs_by_note) > 1) + note)
+    table.notes.extend([NO_NEED] * (COLUMNS["satisfaction"] in service))
+    return table
+
+
+def side_effects(
+    comparisons: Sequence[Comparison],
+    keys: Sequence[str] = (),
+    values: Iterable[Sequence[Cell]] = ((),),
+) -> Table:
+    """The means of what no task rewards, laid out as in `means`."""
+    columns = [column for column in columns_of(comparisons) if column.aside]
+    table = _estimates(comparisons, columns, keys, values, [Gap({}, "")] * len(comparisons))
+    table.notes.extend(["No policy here counts messages."] * (COLUMNS["messages"] not in columns))
+    return table
+
+
+def _estimates(
+    comparisons: Sequence[Comparison],
+    columns: Sequence[Column],
+    keys: Sequence[str],
+    values: Iterable[Sequence[Cell]],
+    gaps: Sequence[Gap],
+) -> Table:
     rows, fewer = [], False
-    for comparison, lead in zip(comparisons, values, strict=True):
+    for comparison, lead, gap in zip(comparisons, values, gaps, strict=True):
         for policy in comparison.policies:
-            mark = "" if comparison.is_complete(policy) else " *"
-            fewer |= bool(mark) and not comparison.rows(policy).empty
-            texts = [
-                column.text(*comparison.estimate(policy, column.metric))
-                if column in comparison.columns
-                else "-"
-                for column in columns
-            ]
-            cells = [Cell(text if text == "-" else text + mark) for text in texts]
+            played = len(comparison.rows(policy))
+            found = {
+                c: (*comparison.estimate(policy, c.metric), played) for c in comparison.columns
+            }
+            if policy in gap.closed:
+                found[GAP_CLOSED] = gap.closed[policy]
+            cells = []
+            for column in columns:
+                mean, half_width, days = found.get(column, (math.nan, math.nan, 0))
+                mark = " *" * (days < comparison.days and not math.isnan(mean))
+                fewer |= bool(mark)
+                cells.append(Cell(column.text(mean, half_width) + mark))
             rows.append([*lead, Cell(comparison.label(policy)), *cells])
     several = any(comparison.days > 1 for comparison in comparisons)
     notes = ["Means per episode ± 95 % confidence interval."] * several + [FEWER_DAYS] * fewer
-    headings = [(name, "") for name in (*keys, "Policy")] + _headings(columns, currency)
+    headings = [(name, "") for name in (*keys, "Policy")]
+    headings += _headings(columns, currency_of(comparisons))
     return Table(headings, rows, notes, len(keys) + 1)
+
+
+def spread(comparison: Comparison) -> Table:
+    """How each policy's reward varies over the days, and its worst day for drivers and the grid."""
+    reward, service, overload = COLUMNS["reward"], comparison.service, COLUMNS["overload_kwh"]
+    points = {"worst day": 0, "10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
+    wanted = [(reward, name, share) for name, share in (points | {"best day": 1}).items()]
+    wanted += [(service, "%, worst day", 0), (overload, "kWh, worst day", 1)]
+    rows = []
+    for policy in comparison.policies:
+        days = comparison.rows(policy)
+        cells = [Cell(c.text(float(days[c.metric].quantile(at)))) for c, _, at in wanted]
+        rows.append([Cell(comparison.label(policy)), *cells])
+    return Table([("Policy", ""), *((column.heading, name) for column, name, _ in wanted)], rows)
 
 
 def columns_of(comparisons: Sequence[Comparison]) -> list[Column]:
@@ -72,7 +130,7 @@ def columns_of(comparisons: Sequence[Comparison]) -> list[Column]:
 def currency_of(comparisons: Sequence[Comparison]) -> str:
     """The one that they share, if they do."""
     first, *others = {comparison.currency for comparison in comparisons}
-    return "own currency" if others else first
+    return EACH_CURRENCY if others else first
 
 
 def reference_of(comparison: Comparison) -> str | None:
@@ -85,8 +143,9 @@ def reference_of(comparison: Comparison) -> str | None:
 
 def differences(comparison: Comparison, reference: str) -> Table:
     """Each other policy less `reference`, over the days that both finished."""
-    wanted = (comparison.goal.metric, "satisfaction", "unmet_kwh", "overload_kwh", "reward")
-    columns = [c for c in comparison.columns if c.metric in wanted or c.metric not in COLUMNS]
+    wanted = [comparison.goal, comparison.service]
+    wanted += [COLUMNS[metric] for metric in ("reward", "unmet_kwh", "overload_kwh")]
+    columns = [c for c in comparison.columns if c in wanted or c not in COLUMNS.values()]
     paired = paired_differences(comparison.results, reference)
     summary = summarise(paired)
     rows, fewer = [], False

@@ -1,9 +1,10 @@
 """What a page tells a reader who has not seen the docs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ev2marl.baselines import BUILT_IN
 from ev2marl.errors import counted
+from ev2marl.report.columns import COLUMNS, GAP_CLOSED
 from ev2marl.report.comparison import Comparison
 from ev2marl.report.tables import SLACK_KWH, columns_of
 
@@ -31,9 +32,11 @@ NOT_THE_REWARD = (
     "It plans for the task whatever the reward is set to, so its reward need not be the highest."
 )
 _MARKS = {
-    "clairvoyant": "Knew the whole episode in advance, as no real controller can. A yardstick.",
-    "safety": "Its actions were repaired to respect limits and deadlines, so part of its score "
-    "is the safety layer's.",
+    "central": "One controller decides for all stations, from what is known of all of them. Your "
+    "own policy has this mark only if it sets central = True.",
+    "clairvoyant": "Knew the whole site and episode in advance, as no real controller can.",
+    "safety": "Its actions were repaired centrally to respect limits and deadlines, so part of its "
+    "score is the safety layer's.",
     "timed out": "In that many episodes its solver ran out of time, so a faster computer may "
     "give other results.",
     "fell back": "In that many episodes its solver had no plan at times, and a simple rule acted.",
@@ -42,24 +45,42 @@ _MARKS = {
 
 
 def verdict(comparison: Comparison) -> str:
-    """The best mean among policies that did the job, if there is a choice."""
+    """The best reward, and the best mean among policies that did the job, if there is a choice."""
     if len(comparison.policies) == 1:
         return ""
     if not comparison.results["sessions"].any():
         return "No EV came on these days, so the policies had nothing to decide."
+    return f"{_best_reward(comparison)} {_best_within_limits(comparison)}".strip()
+
+
+def _contenders(comparison: Comparison) -> list[str]:
+    complete = filter(comparison.is_complete, comparison.policies)
+    return [policy for policy in complete if not comparison.is_clairvoyant(policy)]
+
+
+def _best_reward(comparison: Comparison) -> str:
+    rewards = {p: comparison.estimate(p, "reward")[0] for p in _contenders(comparison)}
+    if not rewards:
+        return ""
+    text = COLUMNS["reward"].text
+    best = text(max(rewards.values()))
+    leaders = " and ".join(comparison.label(p) for p in rewards if text(rewards[p]) == best)
+    return f"Without seeing the future, {leaders} had the highest mean reward: {best}."
+
+
+def _best_within_limits(comparison: Comparison) -> str:
     goal, sign = comparison.goal, 1 if comparison.task == "profit" else -1
     # The tracking task does not ask for satisfied drivers.
     served = SERVED if comparison.task == "profit" else 0
     scores = {
         policy: comparison.estimate(policy, goal.metric)[0]
-        for policy in comparison.policies
-        if comparison.is_complete(policy)
-        and not comparison.is_clairvoyant(policy)
-        and comparison.estimate(policy, "satisfaction")[0] >= served
+        for policy in _contenders(comparison)
+        if comparison.estimate(policy, comparison.service.metric)[0] >= served
         and comparison.estimate(policy, "overload_kwh")[0] < SLACK_KWH
     }
     terms = f"averaged under {SLACK_KWH} kWh of overload"
-    terms += f" with at least {served * 100:g} % satisfaction" * bool(served)
+    service = comparison.service.heading.lower()
+    terms += f" with at least {served * 100:g} % {service}" * bool(served)
     if not scores:
         return f"No policy that cannot see the future {terms}."
     best = goal.text(sign * max(sign * score for score in scores.values()))
@@ -82,10 +103,27 @@ def policy_terms(comparisons: Sequence[Comparison]) -> dict[str, str]:
 
 def column_terms(comparisons: Sequence[Comparison]) -> dict[str, str]:
     """What each column holds."""
-    return {column.heading: column.meaning for column in columns_of(comparisons)} | {
+    reward, *others = columns_of(comparisons)
+    return {column.heading: column.meaning for column in (reward, GAP_CLOSED, *others)} | {
         "±": "Half the width of Student's 95 % confidence interval for the mean. It narrows with "
         "more episodes, and a single episode has none."
     }
+
+
+def information(observe: object, credit: object) -> str:
+    """What station agents saw, and what they were paid."""
+    return (
+        f"Stations saw what observe={observe} shows, and the reward was split among them by "
+        f"credit={credit}. Tables give the whole site's reward, which no credit changes."
+    )
+
+
+def unlike_lengths(hours: Iterable[float]) -> str:
+    """That a sweep's episodes have these lengths."""
+    return (
+        f"Episodes differ in length ({', '.join(f'{h:g} h' for h in sorted(hours))}), so totals "
+        "do not compare across runs. An episode lasts steps times step_minutes."
+    )
 
 
 def failures(comparison: Comparison) -> list[str]:

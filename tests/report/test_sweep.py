@@ -48,8 +48,8 @@ def test_cases_are_told_apart_by_name_and_an_edited_csv_is_kept(tmp_path):
     sweep = read_sweep(tmp_path)
     assert sweep.keys == ["case"]
     (table,) = tables_of(sweep, brief=True)
-    assert table.headings[3] == ("Squared error", "kW²")
-    assert [row[3].text == "-" for row in table.rows] == [True, False]
+    assert table.headings[5] == ("Squared error", "kW²")
+    assert [row[5].text == "-" for row in table.rows] == [True, False]
     assert "also differ in" in table.notes[-1]
 
     csv, _ = write_sweep(sweep, [], overwrite=False)

@@ -136,7 +136,7 @@ def test_whatever_policies_report_is_read_back(stored, days):
         run = stored(days, ["mpc", Counting()], overrides=["policy.time_limit_s=1e-12"])
     assert set(run.results["fallback"].dropna()) == {"least_laxity"}
     (comparison,) = comparisons_of(run)
-    assert comparison.label("mpc") == "mpc (3 timed out, 3 fell back)"
+    assert comparison.label("mpc") == "mpc (central, 3 timed out, 3 fell back)"
 
 
 def test_results_that_a_spreadsheet_only_saved_again_are_the_same(stored, days):
