@@ -1,5 +1,6 @@
 """The base of all validated, frozen records: scenarios and settings."""
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
 
@@ -13,6 +14,7 @@ else:
     ModelMetaclass = type(BaseModel)
 
 SHOWN_FAULTS = 5
+_NUMBER = re.compile(r"(?<![\w.'\"])\d+(?:\.\d+)?(?:e[+-]?\d+)?(?![\w'\"])")
 
 
 def _refuse_bool(value: Any) -> Any:
@@ -88,10 +90,22 @@ def _explain(model: Any, source: str, error: ValidationError) -> str:
         else:
             expected = fault["msg"].removeprefix("Input ").lower().replace("tuple", "list")
             text = f"{expected}, but is {fault['input']!r:.60}."
+        text = _without_float_noise(text)
         lines.append(f"{where}: {text}" if where else text)
     if len(faults) > SHOWN_FAULTS:
         lines.append(f"... and {len(faults) - SHOWN_FAULTS} more.")
     return f"{source}: " + "\n  ".join(lines)
+
+
+def _without_float_noise(text: str) -> str:
+    """0.30000000000000004 as 0.3, unless the digits are all that tells two numbers apart."""
+    short = {
+        number: repr(float(f"{float(number):.7g}")) if re.search(r"\.\d{10}", number) else number
+        for number in _NUMBER.findall(text)
+    }
+    if len(set(map(float, short.values()))) < len(set(map(float, short))):
+        return text
+    return _NUMBER.sub(lambda match: short[match[0]], text)
 
 
 def _keys_at(model: Any, path: tuple[int | str, ...]) -> list[str]:

@@ -6,7 +6,7 @@ transition_soc: 0.8  # SoC, 0 to 1, above which charging tapers; 1 is no taper
 min_soc: 0.2  # SoC, 0 to 1, at which discharging stops
 min_kwh: null  # kWh at which discharging stops, at most half a battery; wins over the key above
 desired_soc: 0.95  # SoC, 0 to 1, that drivers want when they leave
-all_discharge: false  # true lets every model discharge at its AC power
+all_discharge: false  # true lets every model discharge at its AC power; a case's true spares limits that you state
 file: null  # a table with one model per row, or EV2Gym's JSON of EVs, in place of `models`
 models:  # drawn in proportion to `sales`; powers are in kW on the grid side; `phases` is on AC
   - {name: Tesla Model 3, sales: 45545, capacity_kwh: 57.5, max_ac_kw: 11, max_dc_kw: 170}

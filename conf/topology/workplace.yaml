@@ -15,5 +15,5 @@ port_min_charge_a: 6.0  # amperes per port; a smaller current becomes zero
 port_max_discharge_a: 32.0  # amperes per port; an action of -1 asks for this; 0 turns V2G off
 port_min_discharge_a: 6.0  # amperes per port; a smaller current becomes zero
 station_max_charge_a: null  # amperes per station, shared by its ports; null lets all run in full
-station_max_discharge_a: null  # amperes per station, shared by its ports; null as above
+station_max_discharge_a: null  # amperes per station, shared by its ports; null is at most the key above
 price_factor: 1.0  # a station's prices as a multiple of the market's

@@ -15,6 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from ev2marl.config.implied import DEFAULT_CASE, FILE_KEYS, case_name, implied
 from ev2marl.config.overrides import parse, quoted, written
+from ev2marl.config.own_fleet import keeping_own_discharge
 from ev2marl.config.schema import TASK_KEYS, Settings
 from ev2marl.errors import InputError, suggest
 from ev2marl.files import bundled
@@ -50,11 +51,10 @@ def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) ->
     overrides = quoted(overrides)
     if isinstance(case, str):
         config = copy.deepcopy(_composed("config", (f"case={_option('case', case)}", *overrides)))
-        return _with_implied(config, _keys(overrides))
+        return _with_implied(config, overridden_keys(overrides))
     given = plain(case)
     given.pop("hydra", None)
-    name = given.get("case", DEFAULT_CASE)
-    config = compose(name if name in cases() else DEFAULT_CASE)
+    config = compose(_case_beneath(given))
     usual = copy.deepcopy(config)
     for group in groups():
         if group in config and group != "case" and isinstance(given.get(group), str):
@@ -63,19 +63,47 @@ def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) ->
         with open_dict(config):
             for key, value in given.items():
                 OmegaConf.update(config, key, value)
-        for override in overrides:
+        for override in _groups_first(overrides):
             _apply(config, override)
     except OmegaConfBaseException as error:
         raise InputError(f"config: {str(error).splitlines()[0]}") from None
-    return _with_implied(config, _chosen_keys(given, usual, config) + _keys(overrides))
+    chosen = _chosen_keys(given, usual, config)
+    if {"fleet.file", "fleet.models"} & set(chosen) and "all_discharge" in given["fleet"]:
+        # A config that holds both has settled what the flag means for its models.
+        settled = not {"fleet.file", "fleet.models"} & set(overridden_keys(overrides))
+        chosen += ["fleet.all_discharge"] * settled
+    return _with_implied(config, chosen + overridden_keys(overrides))
 
 
-def _keys(overrides: Sequence[str]) -> list[str]:
+def _case_beneath(given: Mapping[str, Any]) -> str:
+    """The case that supplies what a config lacks. An unknown name is a label, or else a slip."""
+    name = str(given.get("case", DEFAULT_CASE))
+    if name in cases():
+        return name
+    is_whole = all(group in given for group in ("topology", "fleet", "behaviour", "grid"))
+    is_slip = len(given) == 1 or difflib.get_close_matches(name.lower(), cases())
+    return _option("case", name) if is_slip and not is_whole else DEFAULT_CASE
+
+
+def _groups_first(overrides: Sequence[str]) -> list[str]:
+    """The order in which Hydra applies overrides: each group's last option, and then the keys."""
+    picked, others, names = {}, [], groups()
+    for text in overrides:
+        override = parse(text)
+        if override.key_or_group in names and isinstance(override.value(), str):
+            picked[override.key_or_group] = text
+        else:
+            others.append(text)
+    return [*picked.values(), *others]
+
+
+def overridden_keys(overrides: Sequence[str]) -> list[str]:
+    """The dotted keys and the groups that overrides set, also within a dict."""
     values = {override.key_or_group: override.value() for override in map(parse, overrides)}
     for file, listed in (("topology.file", "topology.stations"), ("fleet.file", "fleet.models")):
         if values.get(file) and values.get(listed):
             raise InputError(f"{values[file]} takes the place of {listed}. Leave one of them out.")
-    return list(values)
+    return list(values | dict(leaves(values)))
 
 
 def _chosen_keys(given: Mapping[str, Any], case: DictConfig, final: DictConfig) -> list[str]:
@@ -104,13 +132,20 @@ def _with_implied(config: DictConfig, chosen: Sequence[str]) -> DictConfig:
         elif value != config.task.name:
             own = {name: v for name, v in config.task.items() if f"task.{name}" in chosen}
             config.task = {**_composed("config", (f"task={value}",)).task, **own}
+    if {"fleet.file", "fleet.models"} & set(chosen) and "fleet.all_discharge" not in chosen:
+        fleet = plain(config.fleet) if isinstance(config.get("fleet"), DictConfig) else {}
+        if fleet.get("all_discharge") is True:
+            for key, value in keeping_own_discharge(fleet).items():
+                OmegaConf.update(config, key, value, merge=False)
     return config
 
 
 def compose_file(name: str, overrides: Sequence[str]) -> DictConfig:
     """`conf/NAME.yaml`, which extends `config.yaml` for one command, with overrides applied."""
     overrides = quoted(overrides)
-    return _with_implied(copy.deepcopy(_composed(name, tuple(overrides))), _keys(overrides))
+    return _with_implied(
+        copy.deepcopy(_composed(name, tuple(overrides))), overridden_keys(overrides)
+    )
 
 
 def plain(config: Config) -> dict[str, Any]:

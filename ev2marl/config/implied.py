@@ -51,6 +51,8 @@ def implied(config: Mapping[Any, Any], chosen: Collection[str]) -> dict[str, Any
         values.pop("fleet.min_kwh", None)
     if "topology.stations" in chosen:
         values.pop("topology.file", None)
+    if "fleet.models" in chosen:
+        values.pop("fleet.file", None)
     values = {
         key: value
         for key, value in values.items()

@@ -18,6 +18,11 @@ _TEXT_KEY = re.compile(
 )
 _FILE_GROUPS = ("fleet", "topology")
 _FILE_SUFFIX = re.compile(r"\.[A-Za-z]{2,7}['\"]?$")
+# Quoted text, or the two backslashes that open a bare \\server\share, which Hydra reads as one.
+_UNC_START = re.compile(
+    r"""(?P<quoted>'(?:\\.|[^'])*'|"(?:\\.|[^"])*")"""
+    r"|(?:^|(?<=[\[,\s])|(?<=\w\w:))\\\\(?=[\w.?])"
+)
 
 
 def parse(override: str) -> Override:
@@ -73,6 +78,8 @@ def _quoted(override: str, sweep: bool) -> str:
     elif _TEXT_KEY.fullmatch(key.lstrip("+")):
         several = sweep and value != "," and not Path(value).exists()
         value = ",".join(map(_quote, value.split(",") if several else [value]))
+    else:
+        value = _UNC_START.sub(lambda match: match["quoted"] or match[0] * 2, value)
     return f"{key}={value}"
 
 

@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ev2marl.config import Config, Settings, cases, compose, settings_of
+from ev2marl.config.compose import overridden_keys
 from ev2marl.config.implied import FILE_KEYS
 from ev2marl.config.overrides import parse, quoted
 from ev2marl.config.schema import TASK_KEYS, Split
+from ev2marl.config.usual import changed_keys
 from ev2marl.core.metrics import METRIC_NAMES
+from ev2marl.envs.idle import idle_notes
 from ev2marl.errors import DataWarning, InputError, suggest
 from ev2marl.files import PathLike
 from ev2marl.generate import Generator, Replay, Source
@@ -63,7 +66,8 @@ def set_up(
 ) -> Setup:
     """Interpret an env's arguments. Functions given in code win over those in the config.
 
-    What was assumed about the user's files is one `DataWarning`, unless `warn` is off.
+    What was assumed about the user's files, and which settings have no effect, is one
+    `DataWarning`. With `warn` off, it is left in a generator's `notes`.
     """
     overrides = quoted(overrides or ())
     source: Source
@@ -71,11 +75,18 @@ def set_up(
         scenario = case if isinstance(case, Scenario) else Scenario.load(str(case))
         scenario, settings = _replayed(scenario, overrides)
         source = Replay(scenario)
+        own_keys = set(overridden_keys(overrides))
+        if own_keys and (
+            idle := idle_notes(settings, source.site, own_keys & changed_keys(settings))
+        ):
+            warnings.warn("\n".join(idle), DataWarning, stacklevel=3)
     else:
         settings = read_settings(case, overrides)
         if settings.replay is not None:
             raise InputError("An env takes a scenario file as its first argument, not as replay=.")
         source = Generator(settings, default_split)
+        own_keys = changed_keys(settings).union(overridden_keys(overrides))
+        source.notes += idle_notes(settings, source.site, own_keys)
         settings = source.settings
         if warn and source.notes:
             warnings.warn("\n".join(source.notes), DataWarning, stacklevel=3)

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ev2marl.config.own_fleet import discharging, read_models, states_discharge
 from ev2marl.config.schema import EvModel, Fleet
+from ev2marl.config.usual import built_in
 from ev2marl.core.layout import SESSION, Floats, Records
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError
+from ev2marl.errors import InputError, counted
 from ev2marl.generate.notes import Notes
 
 
@@ -20,36 +22,40 @@ class FleetTable(NamedTuple):
 
 def ev_models(fleet: Fleet, notes: Notes) -> tuple[EvModel, ...]:
     """The fleet's models, from its file if it has one."""
-    if fleet.file is None:
-        return fleet.models
-    from ev2marl.readers import read_records
-    from ev2marl.readers.ev2gym_parts import has_key, read_ev_specs
+    models, said = (fleet.models, ()) if fleet.file is None else read_models(fleet.file)
+    notes.add(*said)
+    if fleet.all_discharge and (overruled := list(filter(_loses_its_limit, models))):
+        notes.add(
+            f"fleet.all_discharge=true overrules the max_discharge_kw of "
+            f"{counted(len(overruled), 'model')} in {fleet.file or 'fleet.models'}, such as "
+            f"{overruled[0].name!r}. fleet.all_discharge=false keeps it."
+        )
+    return models
 
-    if has_key(fleet.file, "battery_capacity"):
-        entries, said = read_ev_specs(fleet.file)
-        notes.add(*said)
-        return tuple(EvModel.from_dict(e, f"{fleet.file}, {e['name']!r}") for e in entries)
-    types = dict.fromkeys(EvModel.model_fields, float) | {"name": str, "phases": int}
-    return tuple(
-        EvModel.from_dict(fields, f"{fleet.file}, row {row}")
-        for row, fields in read_records(fleet.file, types)
+
+def _loses_its_limit(model: EvModel) -> bool:
+    """Whether `all_discharge` replaces a limit that the user wrote."""
+    # A stored config spells out every key, so its zeros may be defaults.
+    is_stored = model.model_fields_set == set(EvModel.model_fields) and not model.max_discharge_kw
+    if is_stored or not states_discharge(model) or model.max_discharge_kw == model.max_ac_kw:
+        return False
+    return not any(
+        (usual["name"], usual.get("max_discharge_kw")) == (model.name, model.max_discharge_kw)
+        for usual in built_in("fleet/dutch")["fleet.models"]
     )
 
 
 def fleet_table(fleet: Fleet, models: tuple[EvModel, ...], site: Site) -> FleetTable:
     """The table for `site`. A station draws only models that can charge at its kind."""
     rows = np.zeros(len(models), SESSION)
-    for k, model in enumerate(models):
+    for k, model in enumerate(map(discharging, models) if fleet.all_discharge else models):
         keys = {key: getattr(fleet, key) if value is None else value for key, value in model}
-        if fleet.all_discharge:
-            keys["max_discharge_kw"] = model.max_ac_kw
-            keys["min_discharge_kw"] = min(model.min_discharge_kw, model.max_ac_kw)
         if fleet.min_kwh is not None and model.min_soc is None:
             keys["min_soc"] = min(fleet.min_kwh / model.capacity_kwh, 0.5)
         if keys["desired_soc"] < keys["min_soc"]:
             raise InputError(
-                f"fleet: desired_soc ({keys['desired_soc']}) is below min_soc "
-                f"({keys['min_soc']}) for {model.name!r}."
+                f"fleet: desired_soc ({keys['desired_soc']:g}) is below min_soc "
+                f"({keys['min_soc']:g}) for {model.name!r}."
             )
         keys["min_kwh"] = keys["min_soc"] * model.capacity_kwh
         keys["desired_kwh"] = keys["desired_soc"] * model.capacity_kwh

@@ -150,6 +150,10 @@ def _hardware(keys: dict[str, Any]) -> dict[str, Any]:
         hardware[f"port_max_{way}_a"] = port_a
         hardware[f"port_min_{way}_a"] = keys[f"port_min_{way}_a"] if port_a else 0.0
         hardware[f"max_{way}_a"] = keys["ports"] * port_a if station_a is None else station_a
+    if keys["station_max_discharge_a"] is None and keys["station_max_charge_a"]:
+        # The connection that the ports share carries no more one way than the other.
+        most_a = min(hardware["max_discharge_a"], keys["station_max_charge_a"])
+        hardware["max_discharge_a"] = most_a if most_a >= hardware["port_min_discharge_a"] else 0.0
     return hardware
 
 

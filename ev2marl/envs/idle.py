@@ -1,0 +1,216 @@
+"""Which settings are idle on which site, and what overrules them.
+
+A new key that some site ignores needs a row in `_RULES`; `tests/config/test_every_key.py` fails
+until it has one. The generator itself names `grid.load_peak_kw`, and the keys that a log replaces.
+"""
+
+from collections.abc import Callable, Collection
+from fnmatch import fnmatchcase
+from functools import cached_property
+from typing import NamedTuple
+
+from ev2marl.config import Settings, cases
+from ev2marl.config.schema import EvModel
+from ev2marl.config.topology import ListedStation, Topology
+from ev2marl.core.site import Site
+from ev2marl.generate.fleet import ev_models
+from ev2marl.generate.notes import Notes
+from ev2marl.generate.topology import with_file
+from ev2marl.nested import leaves
+
+
+class _Run:
+    """What the rules ask about. A file is read again only for a rule whose key was set."""
+
+    def __init__(self, settings: Settings, site: Site) -> None:
+        self.settings, self.site = settings, site
+        self.grid, self.fleet, self.task = settings.grid, settings.fleet, settings.task
+
+    @cached_property
+    def topology(self) -> Topology:
+        with (said_before := Notes(strict=False)).from_readers():
+            return with_file(self.settings.topology, said_before)
+
+    @cached_property
+    def models(self) -> tuple[EvModel, ...]:
+        with (said_before := Notes(strict=False)).from_readers():
+            return ev_models(self.fleet, said_before)
+
+    def each_has(self, parts: object, key: str) -> bool:
+        return isinstance(parts, tuple) and all(getattr(p, key) is not None for p in parts)
+
+    @property
+    def is_rated_by_log(self) -> bool:
+        listed = self.topology.stations if isinstance(self.topology.stations, tuple) else ()
+        currents_a = (part.port_max_charge_a for part in (self.topology, *listed))
+        return all(current_a is None for current_a in currents_a)
+
+
+class _Rule(NamedTuple):
+    """`keys` are patterns. The `cause` may name settings, and `{stations}` or `{models}`."""
+
+    keys: str
+    applies: Callable[[_Run], object]
+    cause: str
+
+
+def _own_in_stations(key: str) -> _Rule:
+    return _Rule(
+        f"topology.{key}",
+        lambda run: run.each_has(run.topology.stations, key),
+        f"every station in {{stations}} has its own {key}",
+    )
+
+
+def _own_in_models(key: str, own: str) -> _Rule:
+    return _Rule(
+        f"fleet.{key}",
+        lambda run: run.each_has(run.models, own),
+        f"every model in {{models}} has its own {own}",
+    )
+
+
+_LOAD_SHAPE = "grid.load_profile grid.load_consumers grid.load_peak_spread grid.load_scaling"
+# The first rule that applies to a key names its cause.
+_RULES = (
+    _Rule(
+        "calendar.first_day calendar.last_day calendar.days",
+        lambda run: run.settings.start,
+        "start={start} fixes the day",
+    ),
+    _Rule(
+        "calendar.start_time",
+        lambda run: len(run.settings.start or "") > len("2024-01-01"),
+        "start={start} fixes the time",
+    ),
+    _Rule("topology.stations", lambda run: run.topology.file, "{stations} lists the stations"),
+    _Rule(
+        "topology.transformers",
+        lambda run: run.topology.transformers != run.settings.topology.transformers,
+        "{stations} lists the transformers",
+    ),
+    _Rule(
+        "topology.stations_per_transformer",
+        lambda run: run.each_has(run.topology.stations, "transformer"),
+        "every station in {stations} names its transformer",
+    ),
+    _Rule(
+        "topology.stations_per_transformer",
+        lambda run: run.topology.transformers,
+        "the transformers are given, by topology.transformers or a topology file",
+    ),
+    _Rule(
+        "topology.transformer_max_kw topology.transformer_kw_per_port",
+        lambda run: run.each_has(run.topology.transformers, "max_kw"),
+        "every transformer has its own max_kw, in topology.transformers or a topology file",
+    ),
+    _Rule(
+        "topology.transformer_kw_per_port",
+        lambda run: run.topology.transformer_max_kw,
+        "topology.transformer_max_kw fixes the limit",
+    ),
+    _Rule(
+        "topology.transformer_export_share",
+        lambda run: run.each_has(run.topology.transformers, "min_kw"),
+        "every transformer has its own min_kw, in topology.transformers or a topology file",
+    ),
+    *(_own_in_stations(key) for key in ListedStation.model_fields if key in Topology.model_fields),
+    _Rule(
+        "topology.ports",
+        lambda run: (
+            run.topology.stations is None
+            and all(station.ports > run.topology.ports for station in run.site.stations)
+        ),
+        "the log needs more ports at every station",
+    ),
+    _Rule(
+        "topology.kind topology.voltage_v topology.phases",
+        lambda run: run.is_rated_by_log,
+        "topology.port_max_charge_a=null leaves the ports to the log",
+    ),
+    _Rule(
+        "topology.phases",
+        lambda run: all(station.kind == "dc" for station in run.site.stations),
+        "every station is DC",
+    ),
+    _Rule(
+        "topology.port_min_discharge_a topology.station_max_discharge_a "
+        "fleet.all_discharge fleet.discharge_efficiency",
+        lambda run: not any(station.port_max_discharge_a for station in run.site.stations),
+        "port_max_discharge_a is 0 at every station, which turns V2G off",
+    ),
+    _Rule("fleet.models", lambda run: run.fleet.file, "{models} lists the models"),
+    *(_own_in_models(key, key) for key in EvModel.model_fields if key.endswith("_efficiency")),
+    *(_own_in_models(key, key) for key in EvModel.model_fields if key.endswith("_soc")),
+    _own_in_models("min_kwh", "min_soc"),
+    _Rule("fleet.min_soc", lambda run: run.fleet.min_kwh is not None, "fleet.min_kwh is set"),
+    _Rule(
+        f"{_LOAD_SHAPE} grid.load_peak_share",
+        lambda run: run.settings.load,
+        "load={load} gives the load",
+    ),
+    _Rule("grid.pv_*", lambda run: run.settings.pv, "pv={pv} gives the PV"),
+    _Rule(
+        _LOAD_SHAPE,
+        lambda run: not run.grid.has_load,
+        "the load's peak is 0 (grid.load_peak_share or grid.load_peak_kw)",
+    ),
+    _Rule(
+        "grid.forecast_noise",
+        lambda run: (
+            not any(
+                (run.grid.has_load, run.grid.pv_kwp_per_port, run.settings.load, run.settings.pv)
+            )
+        ),
+        "the site has no load or PV to forecast",
+    ),
+    _Rule(
+        "grid.demand_response.*_spread* grid.demand_response.*_hour grid.demand_response.*minutes",
+        lambda run: not run.grid.demand_response.reduction_share,
+        "grid.demand_response.reduction_share=0 turns events off",
+    ),
+    _Rule(
+        "market.setpoint_factor",
+        lambda run: run.settings.setpoint,
+        "setpoint={setpoint} gives the setpoint",
+    ),
+    _Rule(
+        "market.setpoint_factor",
+        lambda run: not run.site.has_setpoint,
+        "task=profit has no setpoint",
+    ),
+    _Rule(
+        "task.*_per_kwh task.dissatisfaction_*",
+        lambda run: run.task.name == "tracking",
+        "task=tracking rewards only the distance from the setpoint",
+    ),
+    _Rule(
+        "task.dissatisfaction_decay",
+        lambda run: not run.task.dissatisfaction_scale,
+        "task.dissatisfaction_scale is 0",
+    ),
+    _Rule("safety_reserve", lambda run: not run.settings.safety, "safety=false"),
+)
+
+
+def idle_notes(settings: Settings, site: Site, own_keys: Collection[str]) -> list[str]:
+    """A sentence for each cause that leaves some of the user's `own_keys` without effect."""
+    run, values = _Run(settings, site), dict(leaves(settings.model_dump()))
+    keys = [key for key, value in values.items() if key in own_keys and value is not None]
+    names = dict(settings) | {
+        "stations": settings.topology.file or "topology.stations",
+        "models": settings.fleet.file or "fleet.models",
+    }
+    notes = []
+    for rule in _RULES:
+        idle = [key for key in keys if any(fnmatchcase(key, p) for p in rule.keys.split())]
+        if idle and rule.applies(run):
+            keys = [key for key in keys if key not in idle]
+            verb = "has" if len(idle) == 1 else "have"
+            notes.append(f"{', '.join(idle)} {verb} no effect: {rule.cause.format_map(names)}.")
+    if "case" in own_keys and settings.case not in (*cases(), "log", "ev2gym"):
+        notes.append(
+            f"case={settings.case} is not built in, so it is only a label. What the config leaves "
+            "out comes from workplace."
+        )
+    return notes
