@@ -7,13 +7,15 @@ from ev2marl.generate import streams
 from ev2marl.jit import inner, kernel
 
 MEDIAN_STEPS = 5
+# A larger stretch would hand the energy of stays that the median erased to other EVs.
+_MOST_STRETCH = 1.15
 
 
 def draw_setpoint(
     site: SiteArrays, episodes: Episodes, seeds: streams.Seeds, factor: float
 ) -> None:
     """Fill `episodes.setpoint_kw` with `factor` times the grid-side need of its sessions."""
-    _draw(site, episodes, seeds, factor, np.empty((4, site.steps + 1)), np.empty(MEDIAN_STEPS))
+    _draw(site, episodes, seeds, factor, np.empty((5, site.steps + 1)), np.empty(MEDIAN_STEPS))
 
 
 @kernel
@@ -26,6 +28,7 @@ def _draw(
     window: Floats,
 ) -> None:
     costs, weights, total_kw, even_kw = scratch[0], scratch[1], scratch[2], scratch[3]
+    rating_kw = scratch[4]
     for env in range(len(seeds)):
         # Costs run from 0 to 1, counted from zero or from the lowest price if that is negative.
         floor, dearest = 0.0, -np.inf
@@ -34,7 +37,7 @@ def _draw(
             floor, dearest = min(floor, price), max(dearest, price)
         for t in range(site.steps):
             costs[t] = (episodes.prices[env, 0, t].charge - floor) / max(dearest - floor, 1e-12)
-            total_kw[t] = even_kw[t] = 0.0
+            total_kw[t] = even_kw[t] = rating_kw[t] = 0.0
         stream, s = streams.open_stream(seeds[env], streams.SETPOINT, 0), 0
         for k in range(episodes.first_session[env], episodes.first_session[env + 1]):
             session = episodes.sessions[k]
@@ -54,26 +57,30 @@ def _draw(
             for t in range(session.arrival, session.departure):
                 total_kw[t] += min(weights[t] * scale_kw, site.stations[s].port_kw)
                 even_kw[t] += mean_kw
+                rating_kw[t] += site.stations[s].port_kw
         setpoint_kw = episodes.setpoint_kw[env]
+        wanted_kw = kept_kw = 0.0
         for t in range(site.steps):
             setpoint_kw[t] = _median_around(total_kw[: site.steps], t, window)
+            wanted_kw, kept_kw = wanted_kw + even_kw[t], kept_kw + setpoint_kw[t]
+        # Put back what the cap and the median trimmed: by a stretch, and the rest by even charging.
+        stretch = min(wanted_kw / max(kept_kw, 1e-12), _MOST_STRETCH)
+        for t in range(site.steps):
+            setpoint_kw[t] = min(setpoint_kw[t] * stretch, rating_kw[t])
         _match_energy(setpoint_kw, even_kw[: site.steps])
         for t in range(site.steps, len(setpoint_kw)):
             setpoint_kw[t] = setpoint_kw[t - 1]
 
 
 @inner
-def _match_energy(power_kw: Floats, even_kw: Floats) -> None:
-    """Give `power_kw` the energy of `even_kw`, which the cap and the median have changed.
-
-    Only steps that lie on the wrong side of `even_kw` move, and toward it, so no peak is added.
-    """
+def _match_energy(power_kw: Floats, guide_kw: Floats) -> None:
+    """Give `power_kw` the energy of `guide_kw`, by moving steps toward it and never past it."""
     above_kw = below_kw = 0.0
-    for t in range(len(even_kw)):
-        above_kw += max(power_kw[t] - even_kw[t], 0.0)
-        below_kw += max(even_kw[t] - power_kw[t], 0.0)
-    for t in range(len(even_kw)):
-        gap_kw = even_kw[t] - power_kw[t]
+    for t in range(len(guide_kw)):
+        above_kw += max(power_kw[t] - guide_kw[t], 0.0)
+        below_kw += max(guide_kw[t] - power_kw[t], 0.0)
+    for t in range(len(guide_kw)):
+        gap_kw = guide_kw[t] - power_kw[t]
         if gap_kw * (below_kw - above_kw) > 0:
             power_kw[t] += gap_kw * abs(below_kw - above_kw) / max(below_kw, above_kw)
 
