@@ -83,6 +83,11 @@ _RULES = (
         lambda run: len(run.settings.start or "") > len("2024-01-01"),
         "start={start} fixes the time",
     ),
+    _Rule(
+        "behaviour.* fleet.desired_soc fleet.transition_soc",
+        lambda run: run.settings.sessions,
+        "a log gives the stays",
+    ),
     _Rule("topology.stations", lambda run: run.topology.file, "{stations} lists the stations"),
     _Rule(
         "topology.transformers",

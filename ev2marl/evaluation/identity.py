@@ -29,24 +29,25 @@ def identity(plan: Plan) -> str | None:
         if isinstance(setup.source, Replay):
             digest.update(setup.source.original.model_dump_json().encode())
     named = {key: value for key, value in settings.items() if key not in ("case", "replay")}
-    files = [file for text in _texts([named, list(plan.policies)]) for file in _files(text)]
+    files = [file for text in texts_in([named, list(plan.policies)]) for file in files_named(text)]
     users = [setups[0].observation, setups[0].reward, *setups[0].metrics.values()]
     users += [getattr(policy, "own", policy) for policy in plan.policies.values()]
-    for file in (*files, *filter(None, map(_source_file, users))):
+    for file in (*files, *filter(None, map(source_file, users))):
         with file.open("rb") as content:
             digest.update(hashlib.file_digest(content, "sha256").digest())
     return digest.hexdigest()
 
 
-def _texts(value: Any) -> Iterator[str]:
+def texts_in(value: Any) -> Iterator[str]:
+    """Every string within nested dicts and lists."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts(item)
+            yield from texts_in(item)
 
 
-def _files(text: str) -> list[Path]:
+def files_named(text: str) -> list[Path]:
     """The file that `text` names, or those directly in a policy's folder."""
     try:
         path = Path(text).expanduser()
@@ -57,7 +58,8 @@ def _files(text: str) -> list[Path]:
         return []
 
 
-def _source_file(code: Any) -> Path | None:
+def source_file(code: Any) -> Path | None:
+    """The file that defines a function, or an object's class."""
     code = getattr(code, "func", code)
     try:
         path = Path(inspect.getfile(code if inspect.isroutine(code) else type(code)))

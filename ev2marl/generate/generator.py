@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ev2marl.config import compose
 from ev2marl.config.schema import Settings, Split
 from ev2marl.core.episodes import derive, unpack
 from ev2marl.core.layout import GRID, Episodes, Floats, Integers, Records
@@ -62,7 +61,7 @@ class Generator:
         self._habits = habits_of(settings.behaviour, self.site)
         if log:
             self._model_names += [f"{name} (enlarged)" for name in self._model_names]
-            notes.add(*_car_notes(settings, self._fleet.models), *_added_notes(settings))
+            notes.add(*_car_notes(self._fleet.models), *_added_notes(settings))
         needs = {"prices": self._prices.series} if self._prices.series else {}
         self.days = Days(
             settings, self.site, default_split, needs | self._power, self.logged, notes
@@ -220,23 +219,13 @@ def _with_clock(settings: Settings, log: Log, notes: Notes) -> Settings:
     return settings.replace(timezone=log.timezone, calendar=calendar)
 
 
-def _car_notes(settings: Settings, models: Records) -> list[str]:
+def _car_notes(models: Records) -> list[str]:
     sizes_kwh = " to ".join(Counter(f"{f(models['capacity_kwh']):g}" for f in (np.min, np.max)))
-    notes = [
+    return [
         f"A log shows no batteries, so each car is one of the fleet ({sizes_kwh} kWh, enlarged if "
         "none would do) that the logged energy fills exactly, with no taper. A stay that runs past "
         "the start or end of an episode needs its share of the energy there."
     ]
-    usual = compose()
-    idle = [
-        f"behaviour.{key}" for key, value in settings.behaviour if value != usual.behaviour[key]
-    ]
-    idle += [
-        f"fleet.{key}"
-        for key in ("desired_soc", "transition_soc")
-        if getattr(settings.fleet, key) != usual.fleet[key]
-    ]
-    return notes + [f"With a log, these have no effect: {', '.join(idle)}."] * bool(idle)
 
 
 def _added_notes(settings: Settings) -> list[str]:

@@ -18,12 +18,12 @@ _PANELS = {
     "tracking": {
         "tracking_error_kw2": "Squared tracking error (kW²)",
         "tracking_error_kwh": "Absolute tracking error (kWh)",
-        "satisfaction": "Satisfaction",
+        "need_met": "Need met",
     },
     "profit": {
         "reward": "Team reward",
         "profit": "Profit",
-        "satisfaction": "Satisfaction",
+        "need_met": "Need met",
         "overload_kwh": "Overload (kWh)",
     },
 }

@@ -2,16 +2,16 @@
 
 import hashlib
 
-from ev2marl.evaluation.identity import _files, _source_file, _texts
+from ev2marl.evaluation.identity import files_named, source_file, texts_in
 from ev2marl.training.job import Job
 
 
 def digests_of_inputs(job: Job) -> dict[str, str]:
     """A checksum of each file that the config names, and of the modules of the user's functions."""
     named = {key: value for key, value in job.config.items() if key not in ("case", "algo")}
-    files = {text: file for text in _texts(named) for file in _files(text)}
+    files = {text: file for text in texts_in(named) for file in files_named(text)}
     for key, function in (("observation", job.setup.observation), ("reward", job.setup.reward)):
-        if function is not None and (module := _source_file(function)):
+        if function is not None and (module := source_file(function)):
             files[f"the module of its {key}"] = module
     digests = {}
     for name, file in files.items():

@@ -88,7 +88,7 @@ def make_job(overrides: Sequence[str]) -> Job:
         )
         options = options.replace(validation=options.validation.replace(split="all"))
     split = None if fixed_days else options.validation.split
-    validation_setup = set_up(config | {"split": split}, warn=False)
+    validation_setup = set_up(config | {"split": split}, default_split="validation", warn=False)
     config |= options.model_dump(mode="json") | {"algo": algo.model_dump(mode="json")}
     kept = [text for text in quoted(overrides) if parse(text).key_or_group not in PLACE_KEYS]
     return Job(

@@ -112,7 +112,7 @@ class _Run:
         row = self._tally.rows[-1]
         return (
             f"{row['agent_steps']:>13,} agent-steps {row['seconds']:>6.0f} s   "
-            f"reward {row['reward']:>10,.2f}   satisfaction {row['satisfaction']:6.1%}   "
+            f"reward {row['reward']:>10,.2f}   need met {row['need_met']:6.1%}   "
             f"overload {row['overload_kwh']:.1f} kWh{'   best' * (row is self._best_row())}"
         )
 

@@ -8,6 +8,7 @@ from ev2marl.baselines.learned.actors import Actors
 from ev2marl.baselines.learned.card import Design
 from ev2marl.baselines.learned.network import Network
 from ev2marl.core.layout import Flags, Floats, Floats32
+from ev2marl.core.metrics import NEED_METRICS
 from ev2marl.envs import results
 from ev2marl.envs.spaces import Observer
 from ev2marl.evaluation.plan import episode_seed
@@ -43,5 +44,8 @@ def _play(job: Job, act: Callable[[Floats32, Flags], Floats], flat: bool) -> dic
             simulation.step(act(observe(), simulation.state.ports["plugged"]))
         parts.append(results.metrics(simulation))
     means = {name: float(np.concatenate([p[name] for p in parts]).mean()) for name in parts[0]}
+    if means["need_kwh"] > 0 and not set(NEED_METRICS) & set(setup.metrics):
+        need_kwh, met = (np.concatenate([p[name] for p in parts]) for name in NEED_METRICS)
+        means["need_met"] = float(np.average(met, weights=need_kwh))
     price = job.algo.extra_unmet_per_kwh if isinstance(job.algo, SharedPpo) else 0.0
     return means | {"score": means["reward"] - price * means["unmet_kwh"]}
