@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 import pettingzoo
 
+from ev2marl import _compat
 from ev2marl.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def __getattr__(name: str) -> Any:
     if name == "wrappers":
         return importlib.import_module("ev2marl.wrappers")
     if name not in _HOMES:
-        raise AttributeError(f"module 'ev2marl' has no attribute {name!r}")
+        return _compat.released(__name__, name)
     module, _, attribute = _HOMES[name].partition(":")
     return getattr(importlib.import_module(f"ev2marl.{module}"), attribute or name)
 

@@ -1,4 +1,4 @@
-"""A few machine operations that Numba does not offer. Only kernels can call them."""
+"""A few machine operations that Numba does not offer. Each has a twin for Python."""
 
 import os
 from collections.abc import Callable
@@ -12,6 +12,16 @@ from numba.extending import intrinsic
 Generate = Callable[[Any, Any, Any, Any], Any]
 
 
+def _intrinsic(typed: Any, plain: Any, **options: Any) -> Any:
+    made = intrinsic(**options)(typed) if options else intrinsic(typed)
+    made.__class__ = type("Intrinsic", (type(made),), {"__call__": staticmethod(plain)})
+    return made
+
+
+def _only_compiled(*_arguments: Any) -> None:
+    raise TypeError("Only compiled code can share memory between threads in this way.")
+
+
 def _array(context: Any, builder: Any, signature: Any, values: Any, argument: int) -> Any:
     return context.make_array(signature.args[argument])(context, builder, values[argument])
 
@@ -23,7 +33,7 @@ def _typed_natural(_context: Any, index: Any) -> tuple[Any, Generate]:
     return numba.intp(numba.intp), generate
 
 
-natural: Callable[[int], int] = intrinsic(_typed_natural)
+natural: Callable[[int], int] = _intrinsic(_typed_natural, int)
 """An index from 0 to 2**31 - 1, in a form from which the compiler sees that it is not negative.
 
 That spares each use of it, and of sums of such, Python's counting from the end.
@@ -40,37 +50,40 @@ def _typed_copy(_context: Any, target: Any, source: Any, count: Any) -> Any:
     return None
 
 
-copy_into: Callable[[Any, Any, int], None] = intrinsic(_typed_copy)
+def _plain_copy(target: Any, source: Any, count: int) -> None:
+    target.flat[:count] = source.flat[:count]
+
+
+copy_into: Callable[[Any, Any, int], None] = _intrinsic(_typed_copy, _plain_copy)
 """Copies the first `count` numbers of one array to another as a block.
 
 Numba's slice assignment and plain loops move short rows one number at a time.
 """
 
 
-def _typed_spread(
-    _context: Any, rows: Any, first: Any, end: Any, source: Any, column: Any, count: Any
-) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        into, out_of = (_array(context, builder, signature, values, k) for k in (0, 3))
-        block = ir.VectorType(context.get_data_type(rows.dtype), count.literal_value).as_pointer()
+def _typed_fill(_context: Any, rows: Any, first: Any, end: Any, column: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        into = _array(context, builder, signature, given, 0)
+        block = ir.VectorType(context.get_data_type(rows.dtype), len(values))(ir.Undefined)
+        for k, kind in enumerate(values):
+            value = context.cast(builder, builder.extract_value(given[4], k), kind, rows.dtype)
+            block = builder.insert_element(block, value, cgutils.int32_t(k))
         width = builder.extract_value(into.shape, 1)
-        held = builder.load(builder.bitcast(builder.gep(out_of.data, [values[4]]), block), align=1)
-        with cgutils.for_range(builder, values[2], values[1]) as row:
-            at = builder.add(builder.mul(row.index, width), values[4])
-            builder.store(held, builder.bitcast(builder.gep(into.data, [at]), block), align=1)
+        with cgutils.for_range(builder, given[2], given[1]) as row:
+            at = builder.gep(into.data, [builder.add(builder.mul(row.index, width), given[3])])
+            builder.store(block, builder.bitcast(at, block.type.as_pointer()), align=1)
 
-    is_constant = isinstance(count, numba.types.IntegerLiteral)
-    if is_constant and rows.dtype == source.dtype and rows.layout == source.layout == "C":
-        return numba.void(rows, numba.intp, numba.intp, source, numba.intp, count), generate
+    if rows.layout == "C" and rows.ndim == 2:
+        return numba.void(rows, numba.intp, numba.intp, numba.intp, values), generate
     return None
 
 
-spread: Callable[[Any, int, int, Any, int, int], None]
-spread = intrinsic(prefer_literal=True)(_typed_spread)
-"""`rows[first:end, column : column + count] = source[column : column + count]`, from a register.
+def _plain_fill(rows: Any, first: int, end: int, column: int, values: Any) -> None:
+    rows[first:end, column : column + len(values)] = values
 
-`count` must be a constant.
-"""
+
+fill_rows: Callable[[Any, int, int, int, Any], None] = _intrinsic(_typed_fill, _plain_fill)
+"""Writes a tuple of numbers to rows `first` to `end`, from `column` on, out of a register."""
 
 
 def _typed_prefetch(_context: Any, place: Any, offset_bytes: Any) -> tuple[Any, Generate]:
@@ -86,7 +99,7 @@ def _typed_prefetch(_context: Any, place: Any, offset_bytes: Any) -> tuple[Any, 
     return numba.void(place, numba.intp), generate
 
 
-prefetch: Callable[[Any, int], None] = intrinsic(_typed_prefetch)
+prefetch: Callable[[Any, int], None] = _intrinsic(_typed_prefetch, lambda *_: None)
 """Starts loading the memory some bytes after an array's or a record's start. Any offset is safe."""
 
 
@@ -98,7 +111,7 @@ def _atomic(operation: str) -> Any:
 
         return array.dtype(array, numba.intp, array.dtype), generate
 
-    return intrinsic(typed)
+    return _intrinsic(typed, _only_compiled)
 
 
 atomic_add: Callable[[Any, int, int], int] = _atomic("add")
@@ -117,7 +130,7 @@ def _typed_array_at(_context: Any, address: Any, like: Any) -> tuple[Any, Genera
     return like(numba.intp, like), generate
 
 
-array_at: Callable[[int, Any], Any] = intrinsic(_typed_array_at)
+array_at: Callable[[int, Any], Any] = _intrinsic(_typed_array_at, _only_compiled)
 """The array whose `ctypes.data` is `address`, shaped like another. The caller keeps it alive."""
 
 yield_core: Callable[[], int] = numba.types.ExternalFunction(

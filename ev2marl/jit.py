@@ -1,27 +1,30 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached. With `NUMBA_DISABLE_JIT=1` they run as plain Python."""
 
+import ast
 import functools
 import hashlib
+import importlib.util
 import os
-import re
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
-from ev2marl import intrinsics
-from ev2marl.intrinsics import copy_into as copy_into
 from ev2marl.notices import first_in_run
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PACKAGE = Path(__file__).parents[__name__.count(".") - 1]
+IS_COMPILED = not numba.config.DISABLE_JIT
 
 
 @functools.cache
@@ -41,17 +44,31 @@ def cache_root() -> Path | None:
 
 @functools.cache
 def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
-    path = Path(__file__).parent.joinpath(*module.split(".")[1:])
-    path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
-    if module == "ev2marl" or not path.is_file():
+    top, *parts = module.split(".")
+    path, package = _PACKAGE.joinpath(*parts), module.rpartition(".")[0]
+    path, package = (
+        (path / "__init__.py", module) if path.is_dir() else (Path(f"{path}.py"), package)
+    )
+    if top != "ev2marl" or not path.is_file():
         return b"", []
-    source = path.read_bytes()
-    imports = []
-    for home, names in re.findall(
-        r"^from (ev2marl\S*) import ([^\n(]+|\([^)]+)", source.decode(), re.M
-    ):
-        imports += [home, *(f"{home}.{name}" for name in re.findall(r"\w+", names))]
+    source, imports = path.read_bytes(), list[str]()
+    waiting: list[Any] = [ast.parse(source)]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, ast.Import):
+            imports += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            home = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            for name in (f"{home}.{alias.name}" for alias in node.names):
+                imports.append(name if _is_module(name) else home)
+        for part in ("body", "orelse", "handlers", "finalbody", "cases"):
+            waiting += getattr(node, part, [])
     return source, imports
+
+
+def _is_module(name: str) -> bool:
+    path = _PACKAGE.joinpath(*name.split(".")[1:])
+    return name.startswith("ev2marl.") and (path.is_dir() or Path(f"{path}.py").is_file())
 
 
 @functools.cache
@@ -75,9 +92,13 @@ def kernel(function: Function) -> Function:
 
     Kernels allocate nothing, which lets them run without Numba's reference counting.
     """
+    if not IS_COMPILED:
+        # Compiled code wraps integers around, and divides by zero, without a word.
+        return np.errstate(all="ignore")(function)
     root, shared_folder = cache_root(), numba.config.CACHE_DIR
     if root is not None:
-        numba.config.CACHE_DIR = str(root / source_digest(function.__module__))
+        checked = "-checked" * bool(numba.config.BOUNDSCHECK)
+        numba.config.CACHE_DIR = str(root / (source_digest(function.__module__) + checked))
     try:
         compiled = numba.njit(cache=root is not None, nogil=True, **_OPTIONS)(function)
     finally:
@@ -85,23 +106,52 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+class _Inner(CPUDispatcher):  # type: ignore[misc]
+    """Its compiled code has no entry from Python, which keeps compiling short."""
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return self.py_func(*arguments, **keywords)
+
+
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call, into its callers."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    """Compile a function into the kernels that call it. Called from Python, it is not compiled."""
+    return _inner(function, forceinline=True)
 
 
-@inner
-def prefetch(array: Any, index: int) -> None:
-    """`intrinsics.prefetch` by flat index, as released."""
-    intrinsics.prefetch(array, index * array.itemsize)
+def inlined(function: Function) -> Function:
+    """An `inner` function that gives a slice or a record, which Numba allows only if pasted in."""
+    return _inner(function, inline="always")
+
+
+def _inner(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    if IS_COMPILED:
+        compiled.__class__ = _Inner
+    return cast(Function, compiled)
+
+
+def unrolled(arguments: str, lines: Iterable[str], **names: Any) -> Any:
+    """An `inner` function with the given lines. Compiled code cannot loop over functions."""
+    exec("\n    ".join([f"def unrolled({arguments}):", *lines, "pass"]), names)
+    names["unrolled"].__module__ = __name__
+    return inner(names["unrolled"])
+
+
+def tupled(functions: Iterable[Any], arguments: str) -> Any:
+    """An `inner` function that passes its arguments to each function, and gives all results."""
+    names = {f"function_{k}": function for k, function in enumerate(functions)}
+    calls = "".join(f"{name}({arguments}), " for name in names)
+    return unrolled(arguments, [f"return ({calls})"], **names)
 
 
 def unchecked(function: Function) -> Function:
     """A kernel that skips Numba's look-up of argument types, which costs more than a small step.
 
-    Every call must pass the types of the first, and C-contiguous arrays.
+    Every call must pass the types of the first, and C-contiguous arrays, so keep it private.
     """
+    if not IS_COMPILED:
+        return function
     dispatcher: Any = function
     entry_point = None
 

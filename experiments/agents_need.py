@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 import ev2marl
 from ev2marl.core.layout import Floats
 from ev2marl.envs.messages import Link
-from ev2marl.tasks.features import Features
+from ev2marl.observations.features import Features
 from experiments.study import Study, conduct, interval
 from experiments.writeup import markdown
 

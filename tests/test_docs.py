@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from ev2marl.core.metrics import METRIC_NAMES
+from ev2marl.observations import features
 from ev2marl.scenario import Scenario, Session, Station, Transformer
-from ev2marl.tasks import features
+from ev2marl.tasks.metrics import METRIC_NAMES
 from tests.builders import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,8 +40,7 @@ def test_links_lead_somewhere(page):
     ("page", "names"),
     [
         ("model.md", METRIC_NAMES),
-        ("environments.md", features.Features("broadcast", True, 1).head),
-        ("environments.md", features.PORT_ALWAYS + features.PORT_REVEALED + features.SITE),
+        ("environments.md", [name for block in features.BLOCKS for name in block.functions]),
         *(
             ("scenarios.md", part.model_fields)
             for part in (Scenario, Session, Station, Transformer)

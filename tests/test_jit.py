@@ -1,13 +1,18 @@
 """The compile cache, tried on a copy of the package in fresh processes."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
-from tests.builders import ROOT
+from ev2marl import jit
+from ev2marl.core.battery import respond
+from ev2marl.core.step import step_site
+from tests.builders import ROOT, run, scenario
 
 NOTICE = "compiling"
 PROGRAM = """
@@ -66,3 +71,69 @@ for job in [pool.submit(exec, {PROGRAM!r}, {{}}) for pool in pools]:
 """
     out, error = start(install, "/dev/null/cache", program).communicate()
     assert (out.count("2.0"), error.count(NOTICE)) == (2, 1)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "import ev2marl.probed",
+        "import numpy, ev2marl.probed as alias",
+        "from ev2marl import (  # a comment (with brackets)\n    probed,\n)",
+        "from .probed import VALUE",
+        "from . import probed",
+        "x = 1; from ev2marl.probed import *",
+        "try:\n    pass\nexcept ImportError:\n    from ev2marl.probed import VALUE",
+        "def late():\n    from ev2marl.probed import VALUE",
+    ],
+)
+def test_the_digest_follows_every_kind_of_import(tmp_path, monkeypatch, statement):
+    monkeypatch.setattr(jit, "_PACKAGE", tmp_path)
+    monkeypatch.setattr(jit, "_source_and_imports", jit._source_and_imports.__wrapped__)
+    (tmp_path / "probe.py").write_text(statement)
+    digests = set()
+    for value in (1, 2):
+        (tmp_path / "probed.py").write_text(f"VALUE = {value}")
+        digests.add(jit.source_digest.__wrapped__("ev2marl.probe"))
+    assert len(digests) == 2
+
+
+def test_python_can_call_inner_functions():
+    simulation = run(scenario(), [])._simulation
+    assert respond(simulation.state.ports[0, 0], 4.0, 0.5) == (42, 2)
+    arrays = simulation.site.arrays, simulation.episodes, simulation.state
+    step_site(*arrays, 0, 0, np.ones(1), 10.0)
+    assert simulation.state.ports["energy_kwh"].item() == 50
+    with pytest.raises(IndexError):
+        step_site(*arrays, 5, 0, np.ones(1), 10.0)
+
+
+DAYS = """
+import json, numpy as np, ev2marl
+found = []
+for case, overrides in (
+    ("public", ["topology.stations=4", "observe=global", "safety=true"]),
+    ("paper_tracking", ["topology.stations=4"]),
+):
+    env, rng = ev2marl.flat_env(case, overrides), np.random.default_rng(0)
+    rule, ended = ev2marl.make_policy("fair_share"), False
+    found += env.reset(seed=3)[0].tolist()
+    while not ended:
+        action = rule.act(env.view()) + rng.uniform(-0.2, 0.2, env.action_space.shape)
+        seen, reward, ended, _, _ = env.step(action)
+        found += [*seen.tolist(), reward]
+    found += env.metrics().values()
+print(json.dumps(found))
+"""
+
+
+def test_days_give_the_same_numbers_with_the_jit_off():
+    compiled, plain = (
+        subprocess.run(
+            [sys.executable, "-W", "error::RuntimeWarning", "-c", DAYS],
+            env=os.environ | {"NUMBA_DISABLE_JIT": switch},
+            stdout=subprocess.PIPE,
+            check=True,
+        ).stdout
+        for switch in "01"
+    )
+    np.testing.assert_allclose(json.loads(plain), json.loads(compiled), rtol=1e-9, atol=1e-9)

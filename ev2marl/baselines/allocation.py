@@ -12,11 +12,13 @@ from ev2marl.core.battery import (
     offer_to_reach,
     target_kwh,
 )
-from ev2marl.core.layout import Floats, Integers, Record, Records, SiteArrays
+from ev2marl.core.layout import Floats, Integers, Record, Records
+from ev2marl.core.limits import loadings_at, loadings_of, room_left_kw, take_room
+from ev2marl.core.site import SiteArrays
 from ev2marl.jit import inner, kernel
 from ev2marl.tasks.view import View
 
-# Keeps rounding from leaving an EV just short, or a transformer just over.
+# Keeps rounding from leaving an EV just short, or a limit just over.
 MARGIN = 1e-9
 SATISFIED_KWH = 1e-7
 
@@ -33,18 +35,21 @@ def evenly(view: View, order: Integers, budget_kw: float) -> Floats:
     least_kw = np.minimum(ports["min_charge_a"] * ports["kw_per_a"], wanted_kw)
     floor_kw = _granted_kw(view, order, budget_kw, least_kw)
     power_kw = np.where(floor_kw >= least_kw, wanted_kw, 0.0)
-    # Levelling from the narrowest limit to the widest is max-min fair, as the limits nest.
-    stations, ones = site.arrays.stations, np.ones(site.ports)
     amps_per_kw = 1 / np.where(view.plugged, ports["kw_per_a"], 1.0)
     unused_a = np.maximum(ports["min_charge_a"] - least_kw * amps_per_kw, 0) * (floor_kw > 0)
-    station_a = stations["max_charge_a"] - np.bincount(site.port_station, unused_a)
-    for group, weight, limits in (
-        (site.port_station, amps_per_kw, station_a),
-        (site.port_transformer, ones, view.headroom_kw - MARGIN),
-        (np.zeros(site.ports, np.int64), ones, np.array([budget_kw])),
+    station_a = site.arrays.stations["max_charge_a"] - np.bincount(site.port_station, unused_a)
+    every, shared = np.arange(site.ports), loadings_of(site.arrays, site.port_station)
+    # Levelling from the narrowest limit to the widest is max-min fair where the limits nest.
+    for port, group, weight, bounds in (
+        (every, site.port_station, amps_per_kw, station_a),
+        (shared["station"], shared["limit"], shared["share"], view.headroom_kw - MARGIN),
+        (every, 0 * every, np.ones(site.ports), np.array([budget_kw])),
     ):
-        if (np.bincount(group, power_kw * weight, len(limits)) > limits).any():
-            _level(group, weight, limits, floor_kw, power_kw, np.empty((3, len(limits))))
+        over = np.flatnonzero(np.bincount(group, power_kw[port] * weight, len(bounds)) > bounds)
+        members = {g: np.flatnonzero(group == g) for g in over}
+        top_kw = 2 * power_kw.max()
+        for g, under in sorted(members.items(), key=lambda item: len(item[1])):
+            _level(every[port[under]], weight[under], bounds[g], top_kw, floor_kw, power_kw)
     return view.actions_for(power_kw)
 
 
@@ -71,8 +76,7 @@ def _wanted_kw(view: View) -> Floats:
 def _granted_kw(view: View, order: Integers, budget_kw: float, asked_kw: Floats) -> Floats:
     site, granted_kw = view.site, np.zeros(view.site.ports)
     left_a, left_kw = site.arrays.stations["max_charge_a"].copy(), view.headroom_kw - MARGIN
-    places = (site.port_station, site.port_transformer)
-    _grant(view.ports, places, order, left_a, left_kw, budget_kw, asked_kw, granted_kw)
+    _grant(site.arrays, view.ports, order, left_a, left_kw, budget_kw, asked_kw, granted_kw)
     return granted_kw
 
 
@@ -110,8 +114,8 @@ def _hours_needed(ports: Records, hours: Floats) -> None:
 
 @kernel
 def _grant(
+    site: SiteArrays,
     ports: Records,
-    places: tuple[Integers, Integers],
     order: Integers,
     left_a: Floats,
     left_kw: Floats,
@@ -120,44 +124,30 @@ def _grant(
     granted_kw: Floats,
 ) -> None:
     for p in order:
-        port, s, w = ports[p], places[0][p], places[1][p]
-        power_kw = min(asked_kw[p], budget_kw, left_kw[w], left_a[s] * port.kw_per_a)
+        port, s = ports[p], ports[p].station
+        loadings = loadings_at(site, site.stations[s])
+        room_kw = min(room_left_kw(loadings, left_kw), left_a[s] * port.kw_per_a)
+        power_kw = min(asked_kw[p], budget_kw, room_kw)
         if power_kw > 0 and power_kw >= least_charge_kw(port) and left_a[s] >= port.min_charge_a:
             granted_kw[p] = power_kw
             budget_kw -= power_kw
-            left_kw[w] -= power_kw
+            take_room(loadings, left_kw, power_kw)
             left_a[s] -= max(power_kw / port.kw_per_a, port.min_charge_a)
 
 
 @kernel
 def _level(
-    group: Integers,
-    weight: Floats,
-    limits: Floats,
-    floor_kw: Floats,
-    power_kw: Floats,
-    scratch: Floats,
+    ports: Integers, weight: Floats, bound: float, top_kw: float, floor_kw: Floats, power_kw: Floats
 ) -> None:
-    """Cut `power_kw` down to the highest level in each group whose weighted sum fits its limit."""
-    low_kw, high_kw, used = scratch[0], scratch[1], scratch[2]
-    top_kw = 0.0
-    for p in range(len(group)):
-        top_kw = max(top_kw, 2 * power_kw[p])
-    for g in range(len(limits)):
-        low_kw[g], high_kw[g] = 0.0, top_kw
+    """Cut some ports' `power_kw` down to the highest level at which their weighted sum fits."""
+    low_kw, high_kw = 0.0, top_kw
     for _ in range(45):
-        for g in range(len(limits)):
-            used[g] = 0.0
-        for p in range(len(group)):
-            level_kw = (low_kw[group[p]] + high_kw[group[p]]) / 2
-            used[group[p]] += weight[p] * max(floor_kw[p], min(power_kw[p], level_kw))
-        for g in range(len(limits)):
-            if used[g] <= limits[g]:
-                low_kw[g] = (low_kw[g] + high_kw[g]) / 2
-            else:
-                high_kw[g] = (low_kw[g] + high_kw[g]) / 2
-    for p in range(len(group)):
-        power_kw[p] = max(floor_kw[p], min(power_kw[p], low_kw[group[p]]))
+        level_kw, used = (low_kw + high_kw) / 2, 0.0
+        for k, p in enumerate(ports):
+            used += weight[k] * max(floor_kw[p], min(power_kw[p], level_kw))
+        low_kw, high_kw = (level_kw, high_kw) if used <= bound else (low_kw, level_kw)
+    for p in ports:
+        power_kw[p] = max(floor_kw[p], min(power_kw[p], low_kw))
 
 
 @kernel

@@ -50,7 +50,7 @@ class Alap(Policy):
 
 
 class Sharing(Policy, ABC):
-    """Fills up to the setpoint, if any, within each station's limit and transformer's headroom.
+    """Fills up to the setpoint, if any, within each station's own limit and the shared ones.
 
     An EV is served up to its desired energy, or until it is full where that is hidden.
     """

@@ -25,7 +25,7 @@ def connect(port: Record, station: Record, session: Record) -> None:
     port.plugged = True
     port.arrival = session.arrival
     port.departure = session.departure
-    port.energy_kwh = session.arrival_kwh
+    port.energy_kwh = port.arrival_kwh = session.arrival_kwh
     port.power_kw = 0.0
     port.given_kwh = 0.0
     port.desired_kwh = session.desired_kwh
@@ -117,25 +117,18 @@ def energy_before_charging(port: Record, goal_kwh: float, offered_kw: float, hou
 
 
 @inner
-def hours_to_charge(port: Record, goal_kwh: float) -> float:
-    """How long the most power that this port gives takes to reach `goal_kwh`."""
-    steady_to_kwh, tapering_hours = _route(port, goal_kwh)
-    return _hours_along(port, goal_kwh, steady_to_kwh, tapering_hours)
-
-
-@inner
-def hours_to_target(port: Record) -> float:
-    """The same for `target_kwh`, by the route that `connect` worked out."""
-    return _hours_along(port, target_kwh(port), port.steady_to_kwh, port.tapering_hours)
-
-
-@inner
 def _route(port: Record, goal_kwh: float) -> tuple[float, float]:
     """How far towards the goal the most power lasts, and the hours of tapering from there."""
     if port.max_charge_kw > 0 and _knee_kwh(port, port.max_charge_kw) < goal_kwh:
         knee_kwh = _knee_kwh(port, port.max_charge_kw)
         return knee_kwh, _tapering_hours(port, knee_kwh, goal_kwh)
     return goal_kwh, 0.0
+
+
+@inner
+def hours_to_target(port: Record) -> float:
+    """How long the most power that this port gives takes to reach `target_kwh`."""
+    return _hours_along(port, target_kwh(port), port.steady_to_kwh, port.tapering_hours)
 
 
 @inner

@@ -15,11 +15,10 @@ from ev2marl.core.layout import (
     Episodes,
     Floats,
     Integers,
-    Record,
     Records,
 )
 from ev2marl.core.site import Site
-from ev2marl.jit import inner, kernel
+from ev2marl.jit import kernel
 from ev2marl.scenario import Scenario, Session
 
 GRID_SERIES = ("load_kw", "pv_kw", "load_forecast_kw", "pv_forecast_kw")
@@ -169,42 +168,3 @@ def derive(episodes: Episodes) -> None:
                     grid.first_announced = min(grid.first_announced, event.announced)
                     grid.last_announced = max(grid.last_announced, event.announced)
                     grid.reduction_kw += event.reduction_kw
-
-
-@inner
-def known_grid(episodes: Episodes, env: int, w: int, now: int, t: int) -> tuple[float, float]:
-    """Load minus PV, and demand response, of transformer `w` in step `t`, as known in `now`."""
-    last = episodes.grid.shape[2] - 1
-    grid = episodes.grid[env, w, min(t, last)]
-    base_kw = grid.load_kw - grid.pv_kw if t == now else grid.load_forecast_kw - grid.pv_forecast_kw
-    if t > last:
-        return base_kw, _announced_kw(episodes.events[env, w], now, t)
-    return base_kw, known_reduction_kw(grid, episodes, env, w, now, t)
-
-
-@inner
-def known_reduction_kw(
-    grid: Record, episodes: Episodes, env: int, w: int, now: int, t: int
-) -> float:
-    """The demand response alone, for a step within the series, whose record is `grid`."""
-    if now >= grid.last_announced:
-        return float(grid.reduction_kw)
-    return _announced_kw(episodes.events[env, w], now, t) if now >= grid.first_announced else 0.0
-
-
-@inner
-def _announced_kw(events: Records, now: int, t: int) -> float:
-    reduction_kw = 0.0
-    for event in events:
-        if event.announced <= now and event.start <= t < event.end:
-            reduction_kw += event.reduction_kw
-    return reduction_kw
-
-
-@inner
-def known_room(
-    transformer: Record, episodes: Episodes, env: int, w: int, now: int, t: int
-) -> tuple[float, float]:
-    """The most and the least EV power that transformer `w` takes in step `t`, as known in `now`."""
-    base_kw, reduction_kw = known_grid(episodes, env, w, now, t)
-    return transformer.max_kw - reduction_kw - base_kw, transformer.min_kw - base_kw

@@ -4,7 +4,7 @@ Each is a NumPy record array: a kernel reads `port.energy_kwh`, and Python reads
 every port at once as `ports["energy_kwh"]`. What one port needs lies together in memory.
 """
 
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,8 @@ STATION = record(
     tariff="i4",  # its row of prices; 0 is the site's
     first_port="i4",
     ports="i4",
+    first_loading="i4",  # its rows of LOADING
+    end_loading="i4",
     phases="i4",
     is_dc="?",
     voltage_v="f8",
@@ -40,7 +42,19 @@ STATION = record(
     port_kw="f8",  # one port's rating, with an EV that uses every phase
 )
 
-TRANSFORMER = record(max_kw="f8", min_kw="f8", stations="i4", ports="i4", rated_ev_kw="f8")
+# A shared limit, as `limits.Limit` declares it.
+LIMIT = record(
+    max_kw="f8",
+    min_kw="f8",
+    stations="i4",
+    ports="i4",
+    rated_ev_kw="f8",
+    first_transformer="i4",  # of those whose load and PV pass it
+    end_transformer="i4",
+)
+
+# One station under one limit, which this share of its power passes.
+LOADING = record(station="i4", limit="i4", share="f8")
 
 SESSION = record(
     port="i4",  # counted over the whole site
@@ -78,41 +92,59 @@ GRID = record(
 
 EVENT = record(announced="i4", start="i4", end="i4", reduction_kw="f8")
 
-# One EV at one station: what the two can do together, and the battery's state.
+# What a station always knows of its EV, and what the two can do together.
+OBSERVED_FIELDS = {
+    "plugged": "?",
+    "station": "i4",
+    "arrival": "i4",
+    "power_kw": "f8",  # in the last step, grid side, negative when discharging
+    "given_kwh": "f8",  # since arrival, grid side, net
+    "kw_per_a": "f8",
+    "ev_max_kw": "f8",  # the EV's own AC or DC limit
+    "max_charge_kw": "f8",  # the least of the EV's, the port's and the station's limits
+    "max_discharge_kw": "f8",
+    "min_charge_a": "f8",  # the greater of the port's and the EV's minimum
+    "min_discharge_a": "f8",
+}
+
+# What the EV and its driver tell it, with `reveal`.
+REVEALED_FIELDS = {
+    "energy_kwh": "f8",
+    "arrival_kwh": "f8",
+    "desired_kwh": "f8",
+    "capacity_kwh": "f8",
+    "full_kwh": "f8",  # from here on it counts as full
+    "min_kwh": "f8",
+    "charge_efficiency": "f8",
+    "discharge_efficiency": "f8",
+    "transition_soc": "f8",
+    "steady_to_kwh": "f8",  # at the most power, where the taper sets in or the target is reached
+    "tapering_hours": "f8",  # from there to the target
+    "departure": "i4",  # as stated; `next_event` is what unplugs it
+}
+
+# One port. A field that is in neither list above never reaches a policy: see `known.py`.
 PORT = record(
-    plugged="?",
-    station="i4",
+    **OBSERVED_FIELDS,
+    **REVEALED_FIELDS,
     session="i4",  # the one plugged in, or else the next
     next_event="i4",  # the step of the next arrival or departure
-    arrival="i4",
-    departure="i4",
     trace_at="i8",  # trace_kwh[trace_at + t] is this battery after step t
-    energy_kwh="f8",
-    power_kw="f8",  # in the last step, grid side, negative when discharging
-    given_kwh="f8",  # since arrival, grid side, net
-    desired_kwh="f8",
-    capacity_kwh="f8",
-    full_kwh="f8",  # from here on it counts as full
-    min_kwh="f8",
-    kw_per_a="f8",
-    ev_max_kw="f8",  # the EV's own AC or DC limit
-    max_charge_kw="f8",  # the least of the EV's, the port's and the station's limits
-    max_discharge_kw="f8",
-    min_charge_a="f8",  # the greater of the port's and the EV's minimum
-    min_discharge_a="f8",
-    charge_efficiency="f8",
-    discharge_efficiency="f8",
-    transition_soc="f8",
-    steady_to_kwh="f8",  # at the most power, where the taper sets in or the target is reached
-    tapering_hours="f8",  # from there to the target
+    set_point_a="f8",  # in the last step; negative discharges
 )
 
 # One station in the last step.
 METER = record(
-    power_kw="f8", profit="f8", throughput_kwh="f8", unmet_kwh="f8", dissatisfaction="f8"
+    power_kw="f8",
+    charged_kwh="f8",
+    discharged_kwh="f8",
+    throughput_kwh="f8",
+    profit="f8",
+    unmet_kwh="f8",
+    dissatisfaction="f8",
 )
 
-# One transformer in the last step.
+# One limit in the last step.
 FLOW = record(
     drawn_kw="f8",  # by its stations that took power
     fed_kw="f8",  # by its stations that gave power, as a magnitude
@@ -128,18 +160,9 @@ LOG = record(
     discharged_kwh="f8",
     profit="f8",
     overload_kwh="f8",
+    unowned_overload_kw="f8",  # of limits that no station loads, which falls on all alike
     reward="f8",
 )
-
-
-class SiteArrays(NamedTuple):
-    """The hardware, which all envs of a batch share."""
-
-    stations: Records  # STATION [station]
-    transformers: Records  # TRANSFORMER [transformer]
-    steps: int
-    step_hours: float
-    lowest_action: float  # -1 with V2G, else 0
 
 
 class Episodes(NamedTuple):
@@ -153,44 +176,3 @@ class Episodes(NamedTuple):
     events: Records  # EVENT [env, transformer, slot], unused slots have end == 0
     sessions: Records  # SESSION [session], by env, then port, then arrival
     first_session: Integers  # [env + 1]
-
-
-class _StateFields(NamedTuple):
-    ports: Records  # PORT [env, port]
-    meters: Records  # METER [env, station]
-    flows: Records  # FLOW [env, transformer]
-    log: Records  # LOG [step, env]
-    transformer_ev_kw: Floats  # [step, env, transformer]
-    trace_kwh: Floats  # each session's energy after each step of its stay, end to end
-    trace_start: Integers  # [session + 1]
-    # Most stations are empty most of the time. One that sleeps has no EV and a meter at zero.
-    wakes_at: Indices  # [env, station] the first step that has anything to do there
-    awake: Indices  # [env, station] in order, those that are awake for the coming step
-    awake_count: Integers  # [env] how much of `awake` is in use
-
-
-class State(_StateFields):
-    """Everything that a step changes. Unless told otherwise, every station is awake."""
-
-    __slots__ = ()
-
-    def __new__(
-        cls,
-        ports: Records,
-        meters: Records,
-        flows: Records,
-        log: Records,
-        transformer_ev_kw: Floats,
-        trace_kwh: Floats,
-        trace_start: Integers,
-        wakes_at: Indices | None = None,
-        awake: Indices | None = None,
-        awake_count: Integers | None = None,
-    ) -> Self:
-        if wakes_at is None or awake is None or awake_count is None:
-            envs, stations = meters.shape
-            wakes_at = np.zeros(meters.shape, np.uint32)
-            awake = np.tile(np.arange(stations, dtype=np.uint32), (envs, 1))
-            awake_count = np.full(envs, stations, np.int64)
-        physics = (ports, meters, flows, log, transformer_ev_kw, trace_kwh, trace_start)
-        return super().__new__(cls, *physics, wakes_at, awake, awake_count)

@@ -4,10 +4,12 @@ import json
 import math
 from collections.abc import Sequence
 from datetime import tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
-from ev2marl.core.layout import STATION, TRANSFORMER, Integers, SiteArrays
+from ev2marl.core import limits
+from ev2marl.core.layout import STATION, Integers, Records
 from ev2marl.scenario import Station, Transformer
 from ev2marl.scenario.parts import Charger
 
@@ -20,6 +22,18 @@ def port_kw(charger: Charger) -> float:
     current_a = charger.port_max_charge_a or charger.port_max_discharge_a
     phases = charger.phases if charger.kind == "ac" else 1
     return current_a * charger.voltage_v * math.sqrt(phases) / 1000
+
+
+class SiteArrays(NamedTuple):
+    """The hardware, which all envs of a batch share."""
+
+    stations: Records  # STATION [station]
+    transformers: Records  # LIMIT [transformer], the first of `limits`
+    steps: int
+    step_hours: float
+    lowest_action: float  # -1 with V2G, else 0
+    limits: Records  # LIMIT [limit]
+    loadings: Records  # LOADING, by station
 
 
 class Site:
@@ -71,11 +85,16 @@ class Site:
         rows["is_dc"] = [station.kind == "dc" for station in stations]
         rows["port_kw"] = [port_kw(station) for station in stations]
 
-        feeds = np.zeros(len(transformers), TRANSFORMER)
-        feeds["max_kw"] = [transformer.max_kw for transformer in transformers]
-        feeds["min_kw"] = [transformer.min_kw for transformer in transformers]
-        np.add.at(feeds["stations"], rows["transformer"], 1)
-        np.add.at(feeds["ports"], rows["transformer"], rows["ports"])
-        np.add.at(feeds["rated_ev_kw"], rows["transformer"], widths * rows["port_kw"])
         self.port_transformer: Integers = rows["transformer"][self.port_station].astype(np.int64)
-        self.arrays = SiteArrays(rows, feeds, steps, self.step_hours, -1.0 if self.v2g else 0.0)
+
+        self.limits = [limit for kind in limits.KINDS for limit in kind(stations, transformers)]
+        shared, loadings = limits.packed(self.limits, rows)
+        numbers, edges = loadings["limit"].tolist(), rows[["first_loading", "end_loading"]].tolist()
+        sets = [tuple(numbers[first:end]) for first, end in edges]
+        place = {each: k for k, each in enumerate(sorted(set(sets)))}
+        self.limit_sets: Integers = np.array([place[each] for each in sets])
+        """For each station, a number that it shares with those under just the same limits."""
+        lowest_action = -1.0 if self.v2g else 0.0
+        self.arrays = SiteArrays(
+            rows, shared[: len(number)], steps, self.step_hours, lowest_action, shared, loadings
+        )

@@ -1,62 +1,125 @@
-"""One step of one site: currents, batteries, transformers, departures and arrivals."""
+"""One step of one site: set-points, devices, network and bill."""
 
 import math
 
-import numpy as np
-
-from ev2marl.core.battery import connect, respond
-from ev2marl.core.layout import (
-    FLOW,
-    LOG,
-    METER,
-    PORT,
-    Episodes,
-    Floats,
-    Record,
-    Records,
-    SiteArrays,
-    State,
-)
+from ev2marl.core.battery import respond
+from ev2marl.core.known import outlook_at
+from ev2marl.core.layout import Episodes, Floats, Record, Records
+from ev2marl.core.limits import excess_kw, loadings_at
+from ev2marl.core.site import SiteArrays
+from ev2marl.core.state import NEVER, State, arrive, depart
 from ev2marl.intrinsics import natural
-from ev2marl.jit import inner, kernel
-
-NEVER = 2**31 - 1
+from ev2marl.jit import inner
 
 
-def initial_state(site: SiteArrays, episodes: Episodes) -> State:
-    """The state before the first step, with the EVs that are there from the start."""
-    envs, transformers = len(episodes.start_s), len(site.transformers)
-    last, sessions = site.stations[-1], episodes.sessions
-    trace_start = np.zeros(len(sessions) + 1, np.int64)
-    np.cumsum(sessions["departure"] - sessions["arrival"], out=trace_start[1:])
-    state = State(
-        ports=np.zeros((envs, last["first_port"] + last["ports"]), PORT),
-        meters=np.zeros((envs, len(site.stations)), METER),
-        flows=np.zeros((envs, transformers), FLOW),
-        log=np.zeros((site.steps, envs), LOG),
-        transformer_ev_kw=np.zeros((site.steps, envs, transformers)),
-        trace_kwh=np.zeros(trace_start[-1]),
-        trace_start=trace_start,
-    )
-    _queue_first_sessions(site, episodes, state)
-    return state
+@inner
+def step_site(
+    site: SiteArrays,
+    episodes: Episodes,
+    state: State,
+    env: int,
+    t: int,
+    actions: Floats,
+    dissatisfaction_decay: float,
+) -> None:
+    """Advance one env through step `t`. `actions` has one value per port."""
+    for k in range(state.awake_count[env]):
+        s = state.awake[env, natural(k)]
+        _set_points(site.stations[s], state.ports[env], actions)
+        _run_devices(site, episodes, state, env, s, t, dissatisfaction_decay)
+    _load_network(site, episodes, state, env, t)
+    _bill(site, episodes, state, env, t)
+    _list_awake(state, env, t + 1)
 
 
-@kernel
-def _queue_first_sessions(site: SiteArrays, episodes: Episodes, state: State) -> None:
-    for env in range(len(state.ports)):
-        ports = state.ports[env]
-        for p in range(len(ports)):
-            ports[p].next_event = NEVER
-        for k in range(episodes.first_session[env + 1] - 1, episodes.first_session[env] - 1, -1):
-            session = episodes.sessions[k]
-            ports[session.port].session = k
-            ports[session.port].next_event = session.arrival
-        for s, station in enumerate(site.stations):
-            for p in range(station.first_port, station.first_port + station.ports):
-                ports[p].station = s
-                if ports[p].next_event == 0:
-                    _arrive(ports[p], station, episodes, state)
+@inner
+def _set_points(station: Record, ports: Records, actions: Floats) -> None:
+    """The currents that a station offers its EVs."""
+    charge_scale, discharge_scale = station_scales(station, ports, actions)
+    for slot in range(station.ports):
+        p = natural(station.first_port + slot)
+        current_a = asked_a(station, actions[p])
+        ports[p].set_point_a = current_a * (charge_scale if current_a > 0 else discharge_scale)
+
+
+@inner
+def _run_devices(
+    site: SiteArrays, episodes: Episodes, state: State, env: int, s: int, t: int, decay: float
+) -> None:
+    """One station's batteries follow their set-points, and then its EVs leave and arrive."""
+    station, meter, per_hour = site.stations[s], state.meters[env, s], 1 / site.step_hours
+    meter.unmet_kwh = meter.dissatisfaction = 0.0
+    in_kwh, out_kwh, wakes_at = 0.0, 0.0, NEVER
+    for slot in range(station.ports):
+        p = natural(station.first_port + slot)
+        port = state.ports[env, p]
+        wakes_at = min(wakes_at, t if port.plugged else port.next_event - 1)
+        if port.plugged:
+            port.energy_kwh, grid_kwh = respond(port, port.set_point_a, site.step_hours)
+            port.power_kw = grid_kwh * per_hour
+            port.given_kwh += grid_kwh
+            state.trace_kwh[natural(port.trace_at + t)] = port.energy_kwh
+            in_kwh += max(grid_kwh, 0.0)
+            out_kwh += max(-grid_kwh, 0.0)
+            if port.next_event == t + 1:
+                met = satisfaction(port.energy_kwh, port.desired_kwh)
+                meter.unmet_kwh += max(port.desired_kwh - port.energy_kwh, 0.0)
+                meter.dissatisfaction += math.exp(-decay * met)
+                depart(port, p, episodes, env)
+        if port.next_event == t + 1:
+            arrive(port, station, episodes, state)
+    state.wakes_at[env, s] = wakes_at
+    meter.charged_kwh, meter.discharged_kwh = in_kwh, out_kwh
+    meter.power_kw, meter.throughput_kwh = (in_kwh - out_kwh) * per_hour, in_kwh + out_kwh
+
+
+@inner
+def _load_network(site: SiteArrays, episodes: Episodes, state: State, env: int, t: int) -> None:
+    """Each limit's flow, room and overload."""
+    flows, log = state.flows[env], state.log[t, env]
+    for limit in range(len(flows)):
+        flows[limit].drawn_kw = flows[limit].fed_kw = 0.0
+    for k in range(state.awake_count[env]):
+        s = state.awake[env, natural(k)]
+        power_kw = state.meters[env, s].power_kw
+        for loading in loadings_at(site, site.stations[s]):
+            flow = flows[natural(loading.limit)]
+            flow.drawn_kw += loading.share * max(power_kw, 0.0)
+            flow.fed_kw += loading.share * max(-power_kw, 0.0)
+    for limit in range(len(flows)):
+        flow = flows[limit]
+        base_kw, _, flow.room_up_kw, flow.room_down_kw = outlook_at(
+            site, episodes, env, limit, t, t
+        )
+        ev_kw = flow.drawn_kw - flow.fed_kw
+        log.overload_kwh += excess_kw(flow, ev_kw) * site.step_hours
+        if site.limits[limit].stations == 0:
+            log.unowned_overload_kw += excess_kw(flow, 0.0)
+        if limit < len(site.transformers):
+            state.transformer_ev_kw[t, env, limit] = ev_kw
+            log.ev_power_kw += ev_kw
+            log.site_power_kw += ev_kw + base_kw
+
+
+@inner
+def _bill(site: SiteArrays, episodes: Episodes, state: State, env: int, t: int) -> None:
+    """What each station's energy earned or cost."""
+    in_kwh = out_kwh = profit = 0.0
+    for k in range(state.awake_count[env]):
+        s = state.awake[env, natural(k)]
+        meter, price = (
+            state.meters[env, s],
+            episodes.prices[env, natural(site.stations[s].tariff), t],
+        )
+        # Adding zero keeps a negative price from giving an idle station -0.
+        meter.profit = (
+            meter.discharged_kwh * price.discharge - meter.charged_kwh * price.charge + 0.0
+        )
+        in_kwh += meter.charged_kwh
+        out_kwh += meter.discharged_kwh
+        profit += meter.profit
+    log = state.log[t, env]
+    log.charged_kwh, log.discharged_kwh, log.profit = in_kwh, out_kwh, profit
 
 
 @inner
@@ -70,34 +133,9 @@ def _list_awake(state: State, env: int, t: int) -> None:
 
 
 @inner
-def _arrive(port: Record, station: Record, episodes: Episodes, state: State) -> None:
-    connect(port, station, episodes.sessions[port.session])
-    port.next_event = port.departure
-    port.trace_at = state.trace_start[port.session] - port.arrival
-
-
-@inner
-def _depart(port: Record, index: int, episodes: Episodes, env: int) -> None:
-    port.plugged = False
-    port.session += 1
-    port.next_event = NEVER
-    if port.session < episodes.first_session[env + 1]:
-        following = episodes.sessions[port.session]
-        if following.port == index:
-            port.next_event = following.arrival
-
-
-@inner
 def satisfaction(energy_kwh: float, desired_kwh: float) -> float:
     """The share of the desired energy that a battery holds, at most 1."""
     return energy_kwh / desired_kwh if energy_kwh < desired_kwh else 1.0
-
-
-@inner
-def excess_kw(flow: Record, ev_kw: float) -> float:
-    """A transformer's overload, on either side, if its EVs draw `ev_kw`."""
-    excess: float = max(ev_kw - flow.room_up_kw, 0.0) + max(flow.room_down_kw - ev_kw, 0.0)
-    return excess
 
 
 @inner
@@ -127,73 +165,3 @@ def station_scales(station: Record, ports: Records, actions: Floats) -> tuple[fl
         station.max_charge_a / charge_a if charge_a > station.max_charge_a else 1.0,
         station.max_discharge_a / discharge_a if discharge_a > station.max_discharge_a else 1.0,
     )
-
-
-@inner
-def step_site(
-    site: SiteArrays,
-    episodes: Episodes,
-    state: State,
-    env: int,
-    t: int,
-    actions: Floats,
-    dissatisfaction_decay: float,
-) -> None:
-    """Advance one env through step `t`. `actions` has one value per port."""
-    hours, per_hour = site.step_hours, 1 / site.step_hours
-    ports, flows, log = state.ports[env], state.flows[env], state.log[t, env]
-    for w in range(len(flows)):
-        flows[w].drawn_kw = flows[w].fed_kw = 0.0
-
-    site_in_kwh = site_out_kwh = site_profit = 0.0
-    for k in range(state.awake_count[env]):
-        s = state.awake[env, natural(k)]
-        station, meter = site.stations[s], state.meters[env, s]
-        meter.unmet_kwh = meter.dissatisfaction = meter.profit = 0.0
-        wakes_at = NEVER
-        charge_scale, discharge_scale = station_scales(station, ports, actions)
-        in_kwh = out_kwh = 0.0
-        for slot in range(station.ports):
-            p = natural(station.first_port + slot)
-            port = ports[p]
-            wakes_at = min(wakes_at, t if port.plugged else port.next_event - 1)
-            if port.plugged:
-                current_a = asked_a(station, actions[p])
-                current_a *= charge_scale if current_a > 0 else discharge_scale
-                port.energy_kwh, grid_kwh = respond(port, current_a, hours)
-                port.power_kw = grid_kwh * per_hour
-                port.given_kwh += grid_kwh
-                state.trace_kwh[natural(port.trace_at + t)] = port.energy_kwh
-                in_kwh += max(grid_kwh, 0.0)
-                out_kwh += max(-grid_kwh, 0.0)
-                if port.next_event == t + 1:
-                    met = satisfaction(port.energy_kwh, port.desired_kwh)
-                    meter.unmet_kwh += max(port.desired_kwh - port.energy_kwh, 0.0)
-                    meter.dissatisfaction += math.exp(-dissatisfaction_decay * met)
-                    _depart(port, p, episodes, env)
-            if port.next_event == t + 1:
-                _arrive(port, station, episodes, state)
-        state.wakes_at[env, s] = wakes_at
-        meter.power_kw = (in_kwh - out_kwh) * per_hour
-        meter.throughput_kwh = in_kwh + out_kwh
-        if meter.throughput_kwh > 0:
-            price = episodes.prices[env, natural(station.tariff), t]
-            flow, power_kw = flows[natural(station.transformer)], meter.power_kw
-            meter.profit = out_kwh * price.discharge - in_kwh * price.charge
-            flow.drawn_kw += max(power_kw, 0.0)
-            flow.fed_kw += max(-power_kw, 0.0)
-            site_in_kwh += in_kwh
-            site_out_kwh += out_kwh
-            site_profit += meter.profit
-    log.charged_kwh, log.discharged_kwh, log.profit = site_in_kwh, site_out_kwh, site_profit
-    _list_awake(state, env, t + 1)
-
-    for w in range(len(flows)):
-        flow, grid, transformer = flows[w], episodes.grid[env, w, t], site.transformers[w]
-        base_kw, ev_kw = grid.load_kw - grid.pv_kw, flow.drawn_kw - flow.fed_kw
-        flow.room_up_kw = transformer.max_kw - grid.reduction_kw - base_kw
-        flow.room_down_kw = transformer.min_kw - base_kw
-        state.transformer_ev_kw[t, env, w] = ev_kw
-        log.ev_power_kw += ev_kw
-        log.site_power_kw += ev_kw + base_kw
-        log.overload_kwh += excess_kw(flow, ev_kw) * hours

@@ -2,17 +2,22 @@
 
 import math
 
-from ev2marl.core.layout import Episodes, Floats, Floats32, SiteArrays, State
+from ev2marl.core.layout import Episodes, Floats, Floats32
+from ev2marl.core.site import SiteArrays
+from ev2marl.core.state import State
 from ev2marl.core.step import step_site
-from ev2marl.envs import warming
+from ev2marl.envs import prefetching
 from ev2marl.intrinsics import natural
-from ev2marl.jit import inner, kernel, unchecked
-from ev2marl.tasks import paper
-from ev2marl.tasks.observations import announce, hand_out, observe_ports
-from ev2marl.tasks.rewards import Payment, pay
-from ev2marl.tasks.sight import Sight
-
-PREFETCHED_STEPS = warming.GRID_STEPS
+from ev2marl.jit import inner, kernel
+from ev2marl.observations.writer import (
+    STATIONS,
+    Writer,
+    survey,
+    write_as_in_paper,
+    write_heads,
+    write_ports,
+)
+from ev2marl.tasks.ledger import Ledger, pay
 
 
 @inner
@@ -25,13 +30,12 @@ def all_finite(actions: Floats) -> bool:
 
 
 @kernel
-def advance_envs(
+def step_and_observe(
     site: SiteArrays,
     episodes: Episodes,
     state: State,
-    payment: Payment,
-    sight: Sight,
-    as_in_paper: bool,
+    ledger: Ledger,
+    writer: Writer,
     first_env: int,
     end_env: int,
     t: int,
@@ -50,27 +54,22 @@ def advance_envs(
     for k in range(first_env, end_env):
         env, following = natural(k), natural(min(k + 1, len(observations) - 1))
         out, next_out = observations[env], observations[following]
-        warming.warm_state(site, state, following, t, actions, rewards)
-        warming.warm_observation(next_out, 0)
+        prefetching.state(site, state, following, t, actions, rewards)
+        prefetching.observation(next_out, 0)
         if len(actions):
-            step_site(site, episodes, state, env, t, actions[env], payment.dissatisfaction_decay)
-            pay(site, episodes, state, env, t, payment, rewards[env])
-        warming.warm_prices(episodes, following, t)
-        warming.warm_observation(next_out, 1)
-        if not as_in_paper:
-            observe_ports(site, episodes, state, env, now, sight, out)
-            warming.warm_grid(episodes, state, following, t)
-            warming.warm_observation(next_out, 2)
-            announce(site, episodes, state, env, now, sight, out)
-            warming.warm_sessions(site, episodes, state, following, t)
-            warming.warm_observation(next_out, 3)
-            hand_out(site, episodes, env, now, sight, out)
-        elif payment.tracking:
-            paper.observe_tracking(episodes, state, env, now, out[0])
+            step_site(site, episodes, state, env, t, actions[env], ledger.dissatisfaction_decay)
+            pay(site, episodes, state, ledger, env, t, rewards[env])
+        prefetching.prices(episodes, following, t)
+        prefetching.observation(next_out, 1)
+        if writer.form == STATIONS:
+            write_ports(site, episodes, state, env, now, writer, out)
+        prefetching.grid(episodes, state, following, t)
+        prefetching.observation(next_out, 2)
+        survey(site, episodes, state, env, now, writer)
+        prefetching.sessions(site, episodes, state, following, t)
+        prefetching.observation(next_out, 3)
+        if writer.form == STATIONS:
+            write_heads(site, episodes, state, env, now, writer, out)
         else:
-            paper.observe_profit(episodes, state, env, now, sight.reveal, out[0])
+            write_as_in_paper(site, episodes, state, env, now, writer, out)
     return True
-
-
-# For calls from Python.
-advance = unchecked(advance_envs)

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from ev2marl.core.layout import Flags, Floats, Floats32
 from ev2marl.envs import results
+from ev2marl.envs.seeding import Seed
 from ev2marl.envs.setup import Case, set_up
-from ev2marl.envs.simulation import Seed
 from ev2marl.envs.spaces import Observer, StationActions, action_space
+from ev2marl.observations.features import Features
 from ev2marl.scenario import Scenario
 from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
-from ev2marl.tasks.features import Features
 from ev2marl.tasks.view import View
 
 
@@ -67,7 +67,7 @@ class BatchChargingEnv:
 
     def state(self) -> Floats32:
         """`parallel_env`'s `state()` for every env."""
-        features = Features("broadcast", self.task.reveals, self.site.widest)
+        features = Features.of(self.site, self.task, observe="broadcast")
         seen = self._simulation.observe(features).reshape(self.num_envs, -1)
         return seen.take(features.distinct(self.site), axis=1)
 

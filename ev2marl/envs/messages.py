@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ev2marl.core.layout import Floats32
-from ev2marl.envs.simulation import is_whole
+from ev2marl.envs.seeding import is_whole
 from ev2marl.errors import InputError
-from ev2marl.tasks.features import Features
+from ev2marl.observations.features import Features
 
 
 class Link:

@@ -12,8 +12,8 @@ from ev2marl.envs.setup import Case, set_up
 from ev2marl.envs.single import RENDER_FPS, RENDER_MODES, SingleSite, checked_render_mode
 from ev2marl.envs.spaces import Observer, StationActions, action_space
 from ev2marl.errors import InputError, suggest
+from ev2marl.observations.features import Features
 from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
-from ev2marl.tasks.features import Features
 
 Infos = dict[str, dict[str, Any]]
 
@@ -63,7 +63,7 @@ class ParallelChargingEnv(SingleSite, ParallelEnv):  # type: ignore[misc]
         self._nobody = dict.fromkeys(site.agents, False)
         # Made on demand, as a Box takes longer to build than a station takes to simulate.
         self._spaces: dict[str, tuple[Box, Box]] = {}
-        self._state_features = Features("broadcast", simulation.task.reveals, site.widest)
+        self._state_features = Features.of(site, simulation.task, observe="broadcast")
         self._state_cells = self._state_features.distinct(site)
         self.state_space = Box(-1.0, 1.0, self._state_cells.shape, np.float32)
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ev2marl.core.metrics import measure
 from ev2marl.envs.simulation import Simulation
 from ev2marl.errors import InputError
 from ev2marl.tasks.custom import Episode, finite_array
+from ev2marl.tasks.ledger import term_metrics
+from ev2marl.tasks.metrics import measure
 
 
 def metrics(simulation: Simulation) -> dict[str, NDArray[Any]]:
@@ -23,6 +24,7 @@ def metrics(simulation: Simulation) -> dict[str, NDArray[Any]]:
         simulation.t,
         setup.source.degradation,
         site.has_setpoint,
+        term_metrics(simulation.ledger),
     )
     if simulation.safety is not None:
         built_in |= simulation.safety.metrics()

@@ -7,29 +7,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ev2marl.core.layout import Episodes, Floats, Floats32, State
-from ev2marl.core.step import initial_state
-from ev2marl.envs.advance import advance
-from ev2marl.envs.crew import Crew, usable_cores
+from ev2marl.core.layout import Episodes, Floats, Floats32
+from ev2marl.core.state import State, initial_state
+from ev2marl.envs.advance import step_and_observe
 from ev2marl.envs.memory import check_memory
-from ev2marl.envs.seeding import Seed as Seed
-from ev2marl.envs.seeding import Seeder
-from ev2marl.envs.seeding import is_whole as is_whole
+from ev2marl.envs.seeding import Seed, Seeder, is_whole
 from ev2marl.envs.setup import Setup
+from ev2marl.envs.thread_pool import StepPool, usable_cores
 from ev2marl.errors import InputError
 from ev2marl.generate.streams import Seeds
+from ev2marl.jit import IS_COMPILED, unchecked
+from ev2marl.observations import paper, writer
+from ev2marl.observations.features import Features
 from ev2marl.safety import SafetyLayer
 from ev2marl.scenario import Scenario
 from ev2marl.scenario.limits import check_size
-from ev2marl.tasks import paper
 from ev2marl.tasks.custom import Outcome, is_batched, reward_shares
-from ev2marl.tasks.features import Features
-from ev2marl.tasks.rewards import TERMS, payment_of, split_overload, split_terms
-from ev2marl.tasks.sight import Sight, sight_of
+from ev2marl.tasks.ledger import ALL_TERMS, Ledger, amounts_by_station, new_ledger
+from ev2marl.tasks.terms import TASKS, Overload, Tracking, has_term
 from ev2marl.tasks.view import View
 
 TIGHT_MEMORY_SHARE = 0.1
 _NOTHING = np.empty((0, 0))
+_step_and_observe = unchecked(step_and_observe)
 
 
 class Simulation:
@@ -40,6 +40,7 @@ class Simulation:
 
     episodes: Episodes
     state: State
+    ledger: Ledger
     observations: Floats32
 
     def __init__(
@@ -52,22 +53,21 @@ class Simulation:
         self.site = site = setup.source.site
         self.task = task = setup.source.task
         check_size(site.ports, site.steps, site.step_minutes, self.num_envs)
-        self.features = Features(task.observe, task.reveals, site.widest)
+        self.features = Features.of(site, task)
         self.seeds: Seeds | None = None
         self._seeder = Seeder(setup, self.num_envs)
-        self.t, self._unfinished, self._handed_out = site.steps, False, False
-        self._payment = payment_of(task)
+        self.t, self._unfinished, self._lent = site.steps, False, False
         self._reward_shape = (self.num_envs, len(site.agents))
         self.observation_shape = self._shape_of(self.features, as_in_paper)
         self._memory_share = check_memory(
             site, self.num_envs, math.prod(self.observation_shape[1:])
         )
-        self._sight = sight_of(self.features, site)
-        threads = min(int(threads), self.num_envs, usable_cores())
-        self._crew = None
+        self._writer = self._new_writer(self.features, as_in_paper)
+        threads = min(int(threads), self.num_envs, usable_cores() if IS_COMPILED else 1)
+        self._pool = None
         if threads > 1:
-            self._crew = Crew([sight_of(self.features, site) for _ in range(threads)])
-        self._other_sights: dict[Features, Sight] = {}
+            self._pool = StepPool([copy.deepcopy(self._writer) for _ in range(threads)])
+        self._other_writers: dict[tuple[Features, bool], writer.Writer] = {}
         self._as_in_paper = as_in_paper
         self.safety: SafetyLayer | None = None
         if setup.settings.safety:
@@ -84,16 +84,17 @@ class Simulation:
         """Start new episodes: from `seed + k` in env `k`, or else the ones after the last."""
         seeds = self._seeder(seed, self.seeds)
         self._let_go()
-        episodes = self.setup.source.draw(seeds, self._crew.aside if self._crew else None)
+        episodes = self.setup.source.draw(seeds, self._pool.aside if self._pool else None)
         state = initial_state(self.site.arrays, episodes)
+        ledger = new_ledger(self.task, self.num_envs)
         # Together, so that an interrupt never pairs one episode with another's state.
-        self.episodes, self.state, self.t = episodes, state, 0
-        self._world = (self.site.arrays, episodes, state, self._payment)
+        self.episodes, self.state, self.ledger, self.t = episodes, state, ledger, 0
+        self._world = (self.site.arrays, episodes, state, ledger)
         if self.safety is not None:
             self.safety.reset(self.num_envs)
         self.observations = np.empty(self.observation_shape, np.float32)
         self._advance(_NOTHING, _NOTHING, self.observations)
-        self.seeds, self._unfinished, self._handed_out = seeds, False, False
+        self.seeds, self._unfinished, self._lent = seeds, False, False
 
     def step(self, actions: Floats) -> Floats:
         """From C-contiguous float64 `actions[env, port]` to `rewards[env, station]`."""
@@ -114,7 +115,7 @@ class Simulation:
                 f"{self.site.agents[self.site.port_station[port]]!r}{where} is "
                 f"{actions[env, port]}. Actions must be finite numbers."
             )
-        self.observations, self._handed_out = observations, False
+        self.observations, self._lent = observations, False
         self.t += 1
         if self.setup.reward is not None:
             rewards = self._pay_custom(self.setup.reward)
@@ -144,7 +145,7 @@ class Simulation:
         if self.t == 0:
             raise InputError("There are no reward terms before the episode's first step.")
         if self.setup.reward is None:
-            return self._built_in_terms()
+            return self._weighted(self._last_amounts())
         return {name: shares.copy() for name, shares in self._custom_terms.items()}
 
     def scenario(self, env: int) -> Scenario:
@@ -154,16 +155,16 @@ class Simulation:
             self._scenarios[env] = self.setup.source.scenario(self.episodes, env)
         return self._scenarios[env]
 
-    def hand_out(self) -> Floats32:
+    def lend_observations(self) -> Floats32:
         """`observations`, for a caller who may edit them. A view then observes afresh."""
-        self._handed_out = True
+        self._lent = True
         return self.observations
 
     def view(self, env: int | None) -> View:
         """What the task reveals now, of one env or of all."""
         self._require_env(0 if env is None else env)
-        if self._handed_out and not self._as_in_paper:
-            self.observations, self._handed_out = self.observe(self.features), False
+        if self._lent and not self._as_in_paper:
+            self.observations, self._lent = self.observe(self.features), False
         seen = self.observe(self.features) if self._as_in_paper else self.observations
         in_paper = None
         if self.task.flat_observation == "paper":
@@ -177,10 +178,10 @@ class Simulation:
         """The current observations in another layout."""
         self.require_started()
         seen = np.empty(self._shape_of(features, as_in_paper), np.float32)
-        if features not in self._other_sights:
-            self._other_sights[features] = sight_of(features, self.site)
-        sight, envs = self._other_sights[features], self.num_envs
-        advance(*self._world, sight, as_in_paper, 0, envs, self.t, _NOTHING, _NOTHING, seen)
+        if (features, as_in_paper) not in self._other_writers:
+            self._other_writers[features, as_in_paper] = self._new_writer(features, as_in_paper)
+        other, envs = self._other_writers[features, as_in_paper], self.num_envs
+        _step_and_observe(*self._world, other, 0, envs, self.t, _NOTHING, _NOTHING, seen)
         return seen
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
@@ -191,8 +192,8 @@ class Simulation:
     def _let_go(self) -> None:
         """End the last episode."""
         self._unfinished, self._scenarios = True, {}
-        if self._crew is not None:
-            self._crew.recall()
+        if self._pool is not None:
+            self._pool.recall()
         # Only where two episodes might not fit, as freeing first made steps a tenth slower.
         if self._memory_share > TIGHT_MEMORY_SHARE:
             for name in ("observations", "_world", "episodes", "state"):
@@ -205,26 +206,30 @@ class Simulation:
 
     def _shape_of(self, features: Features, as_in_paper: bool) -> tuple[int, ...]:
         if as_in_paper:
-            return self.num_envs, 1, paper.size(self.site, self._payment.tracking)
+            return self.num_envs, 1, paper.size(self.site, has_term(self.task, Tracking))
         return *self._reward_shape, features.size
 
-    def _advance(self, actions: Floats, rewards: Floats, observations: Floats32) -> bool:
-        world, in_paper, t, envs = self._world, self._as_in_paper, self.t, self.num_envs
-        if self._crew is not None and len(actions):
-            return self._crew.step(world, in_paper, t, (actions, rewards, observations))
-        return advance(*world, self._sight, in_paper, 0, envs, t, actions, rewards, observations)
+    def _new_writer(self, features: Features, as_in_paper: bool) -> writer.Writer:
+        form = writer.PAPER_TRACKING if has_term(self.task, Tracking) else writer.PAPER_PROFIT
+        return writer.writer_for(features, self.site, form if as_in_paper else writer.STATIONS)
 
-    def _built_in_terms(self) -> dict[str, Floats]:
-        names = TERMS[self.task.name]
-        terms = np.empty((len(names), *self._reward_shape))
-        split_terms(self.site.arrays, self.episodes, self.state, self.t - 1, self._payment, terms)
-        return dict(zip(names, terms, strict=True))
+    def _advance(self, actions: Floats, rewards: Floats, observations: Floats32) -> bool:
+        world, t, envs = self._world, self.t, self.num_envs
+        if self._pool is not None and len(actions):
+            return self._pool.step(world, t, (actions, rewards, observations))
+        return _step_and_observe(*world, self._writer, 0, envs, t, actions, rewards, observations)
+
+    def _last_amounts(self) -> Floats:
+        return amounts_by_station(self.site.arrays, self.episodes, self.state, self.t - 1)
+
+    def _weighted(self, amounts: Floats) -> dict[str, Floats]:
+        places = {kind.name: ALL_TERMS.index(kind) for kind in TASKS[self.task.name]}
+        return {name: self.ledger.weights[k] * amounts[k] for name, k in places.items()}
 
     def _pay_custom(self, function: Any) -> Floats:
-        t, terms, agents = self.t - 1, self._built_in_terms(), len(self.site.agents)
-        meters, log = self.state.meters.copy(), self.state.log[t]
-        overload_kwh, shares_kwh = log["overload_kwh"].copy(), np.empty(self._reward_shape)
-        split_overload(self.site.arrays, self.state, shares_kwh)
+        t, amounts, agents = self.t - 1, self._last_amounts(), len(self.site.agents)
+        meters, log, terms = self.state.meters.copy(), self.state.log[t], self._weighted(amounts)
+        overload_kwh, shares_kwh = log["overload_kwh"].copy(), amounts[ALL_TERMS.index(Overload)]
         setpoint_kw = self.episodes.setpoint_kw[:, t].copy()
 
         def shares(env: int | None) -> dict[str, Floats]:

@@ -12,7 +12,7 @@ from ev2marl.core.site import Site
 from ev2marl.envs.setup import Setup
 from ev2marl.envs.simulation import Simulation
 from ev2marl.errors import InputError, suggest
-from ev2marl.tasks import paper
+from ev2marl.observations import paper
 from ev2marl.tasks.custom import finite_array, is_batched
 
 
@@ -47,7 +47,7 @@ class Observer:
         if self._picked is not None:
             seen = self.simulation.observations
             return seen.reshape(len(seen), -1).take(self._picked, axis=1)
-        seen = self.simulation.hand_out()
+        seen = self.simulation.lend_observations()
         return seen.reshape(len(seen), -1) if self._flat else seen
 
     def _custom(self, simulation: Simulation) -> Floats32:

@@ -10,7 +10,6 @@ import yaml
 
 from ev2marl import __version__
 from ev2marl.config.compose import config_of
-from ev2marl.core.metrics import NEED_METRICS
 from ev2marl.errors import InputError
 from ev2marl.evaluation import stored
 from ev2marl.evaluation.identity import identity
@@ -18,6 +17,7 @@ from ev2marl.evaluation.plan import Day, Plan
 from ev2marl.evaluation.play import Played, Row
 from ev2marl.files import claimed, write_atomically
 from ev2marl.scenario import Scenario
+from ev2marl.tasks.metrics import NEED_METRICS
 
 JOURNAL = "unfinished.jsonl"
 

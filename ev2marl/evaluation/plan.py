@@ -18,8 +18,8 @@ from ev2marl.config import Settings
 from ev2marl.config.compose import departures_from_case
 from ev2marl.config.overrides import quoted
 from ev2marl.core.layout import Records
+from ev2marl.envs.seeding import is_whole
 from ev2marl.envs.setup import Case, Setup, names_a_path, read_settings, set_up
-from ev2marl.envs.simulation import is_whole
 from ev2marl.errors import InputError, counted
 from ev2marl.generate import Generator
 from ev2marl.generate.stays import cut

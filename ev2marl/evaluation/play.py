@@ -16,7 +16,6 @@ from ev2marl.baselines.learned.trained import Trained
 from ev2marl.baselines.optimal.base import Optimiser
 from ev2marl.baselines.safe import Safe
 from ev2marl.core.layout import Floats
-from ev2marl.core.metrics import NEED_METRICS
 from ev2marl.envs import results
 from ev2marl.envs.setup import RESULT_COLUMNS
 from ev2marl.envs.simulation import Simulation
@@ -25,6 +24,7 @@ from ev2marl.errors import DataWarning, InputError
 from ev2marl.evaluation.plan import Day
 from ev2marl.evaluation.trace import Trace
 from ev2marl.jit import stopwatch
+from ev2marl.tasks.metrics import NEED_METRICS
 
 Row = dict[str, Any]
 SURELY_NOT_A_SHARE = 3.0

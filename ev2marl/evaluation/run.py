@@ -12,7 +12,6 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from ev2marl.core.metrics import NEED_METRICS
 from ev2marl.envs.setup import Case
 from ev2marl.errors import DataWarning, InputError
 from ev2marl.evaluation.output import Output
@@ -21,6 +20,7 @@ from ev2marl.evaluation.play import Played, Row
 from ev2marl.evaluation.stored import RESULTS, read_results
 from ev2marl.evaluation.workers import Task, play_tasks
 from ev2marl.tasks.custom import MetricFunction, RewardFunction
+from ev2marl.tasks.metrics import NEED_METRICS
 
 _log = logging.getLogger("ev2marl")
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from ev2marl.core.metrics import METRIC_NAMES, NEED_METRICS
 from ev2marl.errors import InputError
 from ev2marl.evaluation.trace import Trace
 from ev2marl.formats import Format
 from ev2marl.scenario import Scenario
 from ev2marl.scenario.file import SUFFIX
+from ev2marl.tasks.metrics import METRIC_NAMES, NEED_METRICS
 
 FORMAT, VERSION = "ev2marl-results", 1
 _MANIFEST_FILE = Format(FORMAT, VERSION, "comparison's record", max_bytes=1_000_000)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ev2marl.core.metrics import NEED_METRICS
+from ev2marl.tasks.metrics import NEED_METRICS
 
 # For results that were stored with no column `central`.
 _CENTRAL = ("round_robin", "fair_share", "earliest_deadline", "least_laxity", "mpc")

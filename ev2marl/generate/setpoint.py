@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ev2marl.core.layout import Episodes, Floats, SiteArrays
+from ev2marl.core.layout import Episodes, Floats
+from ev2marl.core.site import SiteArrays
 from ev2marl.generate import streams
 from ev2marl.jit import inner, kernel
 

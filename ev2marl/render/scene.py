@@ -5,8 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from ev2marl.core.layout import Episodes, Floats, Records, State
+from ev2marl.core.layout import Episodes, Floats, Records
 from ev2marl.core.site import Site
+from ev2marl.core.state import State
 
 # Less than this is rounding, and is not shown as overload or as a flow.
 VISIBLE_KW = 1e-3

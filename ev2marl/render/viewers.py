@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ev2marl.core.layout import State
+from ev2marl.core.state import State
 from ev2marl.render.picture import DPI, SIZE_INCHES, Picture
 from ev2marl.render.scene import Scene
 from ev2marl.render.style import styled

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from ev2marl.config import Settings
-from ev2marl.core.metrics import NEED_METRICS
 from ev2marl.envs.setup import set_up
 from ev2marl.errors import InputError
 from ev2marl.evaluation.stored import read_config, read_table, require_numbers
 from ev2marl.generate.data import CURRENCY
+from ev2marl.tasks.metrics import NEED_METRICS
 
 PROGRESS = "progress.csv"
 _NEEDED = ("agent_steps", "seconds", "score", "reward", "profit", "satisfaction", "overload_kwh")

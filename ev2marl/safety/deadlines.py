@@ -1,4 +1,4 @@
-"""Looking ahead: can all EVs of a transformer still reach their desired energy?
+"""Looking ahead: can all EVs that share limits still reach their desired energy?
 
 The plan is built backwards from the last departure. Each step's room goes to the EVs that have the
 most charging time left to place, which is the best order when all share the same deadline: now.
@@ -6,19 +6,19 @@ Whatever is left over has to be charged in the current step.
 """
 
 from ev2marl.core.battery import energy_before_charging, target_kwh
-from ev2marl.core.episodes import known_room
-from ev2marl.core.layout import Episodes, Records, SiteArrays
+from ev2marl.core.layout import Integers, Records
+from ev2marl.core.limits import loadings_at
+from ev2marl.core.site import SiteArrays
 from ev2marl.jit import inner
 
 PLACED_KWH = 1e-7
 
 
 @inner
-def plan_backwards(
+def set_goals(
     site: SiteArrays,
-    episodes: Episodes,
-    env: int,
-    w: int,
+    limits: Integers,
+    outlook: Records,
     now: int,
     reserve: float,
     ports: Records,
@@ -53,10 +53,13 @@ def plan_backwards(
                 if k - first > 1:
                     _share_step(cars[first:k], site.stations[cars[first].station].max_charge_a)
                 first = k
-        for k in range(len(cars)):
-            cars[k].weight = cars[k].gain_kwh / (ports[k].charge_efficiency * hours)
-        room_kw, _ = known_room(site.transformers[w], episodes, env, w, now, t)
-        _share_step(cars, (1 - reserve) * room_kw)
+        for limit in limits:
+            for k in range(len(cars)):
+                car, full_kw = cars[k], cars[k].gain_kwh / (ports[k].charge_efficiency * hours)
+                car.weight = 0.0
+                for loading in loadings_at(site, site.stations[car.station]):
+                    car.weight += loading.share * full_kw * (loading.limit == limit)
+            _share_step(cars, (1 - reserve) * outlook[limit, t - now].most_kw)
         for car in cars:
             car.goal_kwh -= car.use * car.gain_kwh
 
@@ -83,4 +86,5 @@ def _share_step(cars: Records, limit: float) -> None:
         else:
             high = (low + high) / 2
     for car in cars:
-        car.use = max(min(car.steps_needed - high, car.use), 0.0)
+        if car.weight:
+            car.use = max(min(car.steps_needed - high, car.use), 0.0)

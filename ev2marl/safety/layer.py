@@ -6,42 +6,49 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ev2marl.core.battery import CURRENT_TOLERANCE_A, respond
-from ev2marl.core.episodes import known_room
-from ev2marl.core.layout import PORT, Episodes, Floats, Integers, Records, SiteArrays
-from ev2marl.core.site import Site
+from ev2marl.core.known import KNOWN_PORT, Known, conceal
+from ev2marl.core.layout import Episodes, Floats, Integers, Records
+from ev2marl.core.limits import coupled
+from ev2marl.core.site import Site, SiteArrays
 from ev2marl.core.step import asked_a, station_scales
 from ev2marl.errors import InputError
 from ev2marl.jit import inner, kernel
 from ev2marl.safety import repair
-from ev2marl.safety.deadlines import plan_backwards
+from ev2marl.safety.deadlines import set_goals
 from ev2marl.safety.layout import CAR, CHANGES
-from ev2marl.tasks.view import View, conceal
+from ev2marl.tasks.view import View
+
+# Where limits overlap, feeding back less for one can overload another, so the two take turns.
+OVERLAP_ROUNDS = 4
 
 
 class _Rules(NamedTuple):
     reveal: bool
     reserve: float
-    stations: Integers  # in the order of their transformers
+    stations: Integers  # in groups that share no limit
+    limits: Integers  # in the same groups
+    ends: Integers  # [group, 2] where it ends in each of the two
 
 
 class _Scratch(NamedTuple):
-    ports: Records  # PORT, as the task reveals them
+    ports: Records  # KNOWN_PORT, as the task reveals them
     cars: Records  # CAR
-    charge_left_a: Floats  # [station]
-    discharge_left_a: Floats  # [station]
+    left: repair.Budget
 
 
 class SafetyLayer:
-    """Changes actions so that transformers stay within limits and deadlines stay reachable.
+    """Changes actions so that shared limits hold and deadlines stay reachable.
 
     `reserve` is the share of forecast headroom that the look-ahead leaves for what it cannot know:
     later arrivals, unannounced events and forecast error.
     """
 
     def __init__(self, site: Site, reveal: bool, reserve: float) -> None:
-        self._site = site
-        order = np.argsort(site.arrays.stations["transformer"], kind="stable")
-        self._rules = _Rules(reveal, reserve, order)
+        self._site, loadings = site, site.arrays.loadings
+        groups = coupled(loadings["station"], loadings["limit"])
+        limits = [np.unique(loadings["limit"][np.isin(loadings["station"], g)]) for g in groups]
+        ends = np.cumsum([[len(a), len(b)] for a, b in zip(groups, limits, strict=True)], axis=0)
+        self._rules = _Rules(reveal, reserve, np.concatenate(groups), np.concatenate(limits), ends)
         self.reset(1)
 
     def reset(self, envs: int) -> None:
@@ -50,19 +57,15 @@ class SafetyLayer:
 
     def __call__(self, episodes: Episodes, ports: Records, t: int, actions: Floats) -> Floats:
         """Repaired `actions[env, port]`, which must be finite."""
-        site, repaired = self._site, actions.copy()
-        stations = len(site.agents)
-        scratch = _Scratch(
-            np.empty(site.ports, PORT), np.empty(site.ports, CAR), *np.empty((2, stations))
+        return self._repaired(
+            Known(self._site.arrays, episodes, slice(0, len(ports)), t), ports, actions
         )
-        _repair(site.arrays, episodes, ports, t, self._rules, scratch, repaired, self._changes)
-        return repaired
 
     def for_view(self, view: View, actions: Floats) -> Floats:
         """Repaired `actions[1, port]` for the one site that `view` shows, as [port]."""
         if not np.isfinite(actions).all():
             raise InputError("Actions must be finite numbers.")
-        return np.asarray(self(view._own_episodes(), view.ports[np.newaxis], view.step, actions)[0])
+        return np.asarray(self._repaired(view._known, view.ports[np.newaxis], actions)[0])
 
     def metrics(self) -> dict[str, NDArray[Any]]:
         """The energy that the layer moved, and the share of plugged-in ports' steps it changed."""
@@ -72,11 +75,28 @@ class SafetyLayer:
             "safety_changed_share": changes["changed"] / np.maximum(changes["decisions"], 1),
         }
 
+    def _repaired(self, known: Known, ports: Records, actions: Floats) -> Floats:
+        site, rules, t, repaired = self._site, self._rules, known.step, actions.copy()
+        ports = ports.view(KNOWN_PORT)
+        outlook = known.outlook(_steps_ahead(ports, t, site.steps) if rules.reveal else 1)
+        left = repair.Budget(*np.empty((2, len(site.limits))), *np.empty((2, len(site.agents))))
+        scratch = _Scratch(np.empty(site.ports, KNOWN_PORT), np.empty(site.ports, CAR), left)
+        _repair(site.arrays, outlook, ports, t, rules, scratch, repaired, self._changes)
+        return repaired
+
+
+@kernel
+def _steps_ahead(ports: Records, t: int, steps: int) -> int:
+    last = t + 1
+    for port in ports.flat:
+        last = max(last, port.departure * port.plugged)
+    return min(last, steps) - t
+
 
 @kernel
 def _repair(
     site: SiteArrays,
-    episodes: Episodes,
+    outlook: Records,
     ports: Records,
     t: int,
     rules: _Rules,
@@ -85,13 +105,16 @@ def _repair(
     changes: Records,
 ) -> None:
     for env in range(len(ports)):
-        first = 0
-        for w in range(len(site.transformers)):
-            stations = rules.stations[first : first + site.transformers[w].stations]
-            first += len(stations)
+        first_station = first_limit = 0
+        for ends in rules.ends:
+            stations, limits = (
+                rules.stations[first_station : ends[0]],
+                rules.limits[first_limit : ends[1]],
+            )
+            first_station, first_limit = ends[0], ends[1]
             count = _gather(site, stations, ports[env], actions[env], rules.reveal, scratch)
             changes[env].decisions += count
-            if count and _repair_transformer(site, episodes, env, w, t, rules, scratch, count):
+            if count and _repair_group(site, limits, outlook[env], t, rules, scratch, count):
                 _write_back(site, ports[env], scratch.cars[:count], actions[env], changes[env])
 
 
@@ -109,8 +132,8 @@ def _gather(
     for s in stations:
         station = site.stations[s]
         charge_scale, discharge_scale = station_scales(station, ports, actions)
-        scratch.charge_left_a[s] = station.max_charge_a
-        scratch.discharge_left_a[s] = station.max_discharge_a
+        scratch.left.charge_a[s] = station.max_charge_a
+        scratch.left.discharge_a[s] = station.max_discharge_a
         for p in range(station.first_port, station.first_port + station.ports):
             if ports[p].plugged:
                 scratch.ports[count] = ports[p]
@@ -129,48 +152,54 @@ def _gather(
 
 
 @inner
-def _repair_transformer(
+def _repair_group(
     site: SiteArrays,
-    episodes: Episodes,
-    env: int,
-    w: int,
+    limits: Integers,
+    outlook: Records,
     t: int,
     rules: _Rules,
     scratch: _Scratch,
     count: int,
 ) -> bool:
     """Whether the currents were unsafe, in which case they have been repaired."""
-    ports, cars = scratch.ports[:count], scratch.cars[:count]
+    ports, cars, left = scratch.ports[:count], scratch.cars[:count], scratch.left
     hours, reveal, late = site.step_hours, rules.reveal, False
     if reveal:
         for k in range(count):
             cars[k].next_kwh = respond(ports[k], cars[k].current_a, hours)[0]
-        plan_backwards(site, episodes, env, w, t, rules.reserve, ports, cars)
+        set_goals(site, limits, outlook, t, rules.reserve, ports, cars)
         for k in range(count):
             if cars[k].goal_kwh > cars[k].next_kwh + repair.TOLERANCE_KWH:
                 needed_a = repair.current_to_hold(ports[k], cars[k].goal_kwh, hours)
                 late |= needed_a > cars[k].current_a
                 cars[k].current_a = max(cars[k].current_a, needed_a)
 
-    room_up_kw, room_down_kw = known_room(site.transformers[w], episodes, env, w, t, t)
-    high_kw = low_kw = 0.0
-    for k in range(count):
-        high_kw += repair.most_kw(ports[k], cars[k].current_a, hours, reveal)
-        low_kw += repair.least_kw(ports[k], cars[k].current_a, hours, reveal)
-    if not late and max(high_kw - room_up_kw, room_down_kw - low_kw) <= repair.TOLERANCE_KW:
+    for limit in limits:
+        left.up_kw[limit], left.down_kw[limit] = (
+            outlook[limit, 0].most_kw,
+            -outlook[limit, 0].least_kw,
+        )
+    repair.book(site, ports, cars, left, reveal)
+    if not late and _holds(limits, left.up_kw) and _holds(limits, left.down_kw):
         return False
 
     repair.queue_by_laxity(ports, cars, t, hours, reveal)
-    repair.grant_charging(ports, cars, room_up_kw, scratch.charge_left_a, hours, reveal)
-    if reveal and room_up_kw < 0:
-        excess_kw = -room_up_kw
-        for k in range(count):
-            excess_kw += repair.most_kw(ports[k], cars[k].current_a, hours, reveal)
-            scratch.discharge_left_a[cars[k].station] += min(cars[k].current_a, 0.0)
-        repair.relieve_load(ports, cars, excess_kw, scratch.discharge_left_a, t, hours)
-    room = (room_down_kw, room_up_kw)
-    repair.curb_export(ports, cars, room, scratch.charge_left_a, hours, reveal)
+    for turn in range(OVERLAP_ROUNDS if len(limits) > 1 else 1):
+        if turn == 0 or not _holds(limits, left.up_kw):
+            repair.share_room(site, ports, cars, left, reveal)
+            if reveal and turn == 0:
+                repair.cover_load(site, ports, cars, left, t)
+            repair.discharge_less(site, ports, cars, left, reveal)
+    repair.take_up_pv(site, ports, cars, left, reveal)
     return True
+
+
+@inner
+def _holds(limits: Integers, left_kw: Floats) -> bool:
+    holds = True
+    for limit in limits:
+        holds &= left_kw[limit] >= -repair.TOLERANCE_KW
+    return holds
 
 
 @inner

@@ -2,7 +2,7 @@
 
 from ev2marl.core.layout import record
 
-# One plugged-in EV of the transformer that is being repaired. `ports[k]` goes with `cars[k]`.
+# One plugged-in EV of the group that is being repaired. `ports[k]` goes with `cars[k]`.
 CAR = record(
     port="i4",
     station="i4",

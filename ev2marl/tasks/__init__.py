@@ -1,1 +1,1 @@
-"""What agents see and what they are paid."""
+"""What agents are paid, how an episode is scored, and the view that policies get."""

@@ -7,20 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ev2marl.core.episodes import known_room
-from ev2marl.core.layout import Episodes, Flags, Floats, Floats32, Record, Records, SiteArrays
+from ev2marl.core.known import Known, known_ports
+from ev2marl.core.layout import Episodes, Flags, Floats, Floats32, Record, Records
 from ev2marl.core.site import Site
 from ev2marl.errors import InputError
 from ev2marl.jit import inner, kernel
+from ev2marl.observations.features import Features
 from ev2marl.scenario import Task
-from ev2marl.tasks.features import Features
-
-# A battery whose state is hidden is shown as one that never fills.
-BOTTOMLESS_KWH = 1e9
 
 
 class Room(NamedTuple):
-    """The EV power that each transformer takes without overload, as [transformer, step]."""
+    """The EV power that each shared limit takes, as [limit, step]. The transformers come first."""
 
     most_kw: Floats
     least_kw: Floats  # usually negative
@@ -63,13 +60,12 @@ class View:
         env: int | None,
     ) -> None:
         self.site, self.task, self.step = site, task, step
-        self._episodes, self._paper_observations = episodes, paper_observations
+        self._paper_observations = paper_observations
         self._envs = slice(0, len(ports)) if env is None else slice(env, env + 1)
         self._squeeze = slice(None) if env is None else 0
+        self._known = Known(site.arrays, episodes, self._envs, step)
         self.observations = observations[self._envs][self._squeeze]
-        known = np.zeros(ports[self._envs].shape, ports.dtype)
-        _copy_known(ports[self._envs], task.reveals, known)
-        self.ports: Records = known[self._squeeze]
+        self.ports: Records = known_ports(ports[self._envs], task.reveals)[self._squeeze]
         """The records behind the arrays below, for compiled policies."""
 
     plugged = _port_field("plugged", "Whether an EV is there.")
@@ -102,7 +98,7 @@ class View:
         """What `flat_env` observes."""
         if self._paper_observations is not None:
             return self._paper_observations[self._envs][self._squeeze]
-        cells = Features(self.task.observe, self.task.reveals, self.site.widest).distinct(self.site)
+        cells = Features.of(self.site, self.task).distinct(self.site)
         return self.observations.reshape(*self.observations.shape[:-2], -1).take(cells, axis=-1)
 
     @property
@@ -119,20 +115,19 @@ class View:
     @property
     def hour(self) -> Floats:
         """Hours since midnight on the site's clock."""
-        clock_s = self._episodes.wall_clock_s[self._envs, self.step]
-        return np.asarray(clock_s % 86_400 / 3600)[self._squeeze]
+        return np.asarray(self._known.clock_s % 86_400 / 3600)[self._squeeze]
 
     @property
     def setpoint_kw(self) -> Floats | None:
         """This step's setpoint, if the site has one."""
         if not self.site.has_setpoint:
             return None
-        return self._episodes.setpoint_kw[self._envs, self.step].copy()[self._squeeze]
+        return self._known.setpoints_kw(1)[self._squeeze, 0]
 
     def setpoints_kw(self, steps: int) -> Floats:
         """The setpoint from this step on. It hints at future EVs, so it needs `reveal`."""
         self.require_reveal("the setpoint of later steps")
-        return self._ahead(self._episodes.setpoint_kw, steps)[self._squeeze]
+        return self._known.setpoints_kw(steps)[self._squeeze]
 
     def charge_prices(self, steps: int = 1) -> Floats:
         """Buying prices from this step on, as [station, step]. Far ahead, the last repeats."""
@@ -144,14 +139,12 @@ class View:
 
     def room(self, steps: int = 1) -> Room:
         """Room for EVs: measured now, then from forecasts and announced demand response."""
-        envs = self._envs.stop - self._envs.start
-        most_kw, least_kw = np.empty((2, envs, len(self.site.transformers), steps))
-        _fill_room(self.site.arrays, self._episodes, self._envs.start, self.step, most_kw, least_kw)
-        return Room(most_kw[self._squeeze], least_kw[self._squeeze])
+        outlook = self._known.outlook(steps)[self._squeeze]
+        return Room(outlook["most_kw"].copy(), outlook["least_kw"].copy())
 
     @functools.cached_property
     def headroom_kw(self) -> Floats:
-        """The most that the EVs of each transformer may draw in this step."""
+        """The most that the EVs under each limit may draw in this step."""
         return self.room().most_kw[..., 0]
 
     def actions_for(self, power_kw: ArrayLike) -> Floats:
@@ -163,53 +156,9 @@ class View:
         _fill_actions(stations, ports, self.site.port_station, asked_kw.ravel(), actions.ravel())
         return actions
 
-    def _own_episodes(self) -> Episodes:
-        """For the safety layer, which reads the grid through `known_room` alone."""
-        episodes = self._episodes
-        return episodes._replace(grid=episodes.grid[self._envs], events=episodes.events[self._envs])
-
     def _prices(self, way: str, steps: int) -> Floats:
-        by_tariff = self._ahead(self._episodes.prices[way], steps)
+        by_tariff = self._known.prices(steps)[way]
         return np.asarray(by_tariff[:, self.site.arrays.stations["tariff"]][self._squeeze])
-
-    def _ahead(self, series: Floats, steps: int) -> Floats:
-        times = np.minimum(np.arange(self.step, self.step + steps), series.shape[-1] - 1)
-        return series[self._envs][..., times]
-
-
-@inner
-def conceal(port: Record) -> None:
-    """Replace what `reveal=false` hides by a battery that says only whether it is full."""
-    full = port.energy_kwh >= port.full_kwh
-    port.energy_kwh = BOTTOMLESS_KWH if full else 0.0
-    port.capacity_kwh = port.full_kwh = port.desired_kwh = port.steady_to_kwh = BOTTOMLESS_KWH
-    port.charge_efficiency = port.discharge_efficiency = port.transition_soc = 1.0
-    port.min_kwh = port.tapering_hours = 0.0
-    port.departure = 0
-
-
-@kernel
-def _copy_known(ports: Records, reveal: bool, known: Records) -> None:
-    for env in range(len(ports)):
-        for p in range(ports.shape[1]):
-            if ports[env, p].plugged:
-                known[env, p] = ports[env, p]
-                port = known[env, p]
-                port.session = port.next_event = port.trace_at = 0
-                if not reveal:
-                    conceal(port)
-
-
-@kernel
-def _fill_room(
-    site: SiteArrays, episodes: Episodes, first_env: int, now: int, most: Floats, least: Floats
-) -> None:
-    for k in range(len(most)):
-        for w in range(most.shape[1]):
-            for ahead in range(most.shape[2]):
-                most[k, w, ahead], least[k, w, ahead] = known_room(
-                    site.transformers[w], episodes, first_env + k, w, now, now + ahead
-                )
 
 
 @inner

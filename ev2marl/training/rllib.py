@@ -21,7 +21,7 @@ from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED
 
 from ev2marl.baselines.learned.network import Network
 from ev2marl.errors import InputError
-from ev2marl.tasks.features import Features
+from ev2marl.observations.features import Features
 from ev2marl.training.job import Job
 from ev2marl.training.module import ActorCritic
 from ev2marl.training.options import IndependentPpo, Ppo, Sac, SharedPpo
@@ -158,7 +158,7 @@ class IndependentTrainer(RllibTrainer):
     def __init__(self, job: Job, algo: IndependentPpo, seed: int, most_runners: int) -> None:
         site, task = job.setup.source.site, job.setup.source.task
         groups, scales = groups_of(algo, site), measure_scales(job.setup, flat=False)
-        names = Features(task.observe, task.reveals, site.widest).names
+        names = Features.of(site, task).names
         inputs = () if job.setup.observation else names
         self.design = design_for(job, "station", inputs=inputs, groups=groups)
         self.module_ids = ids = tuple(f"group_{k}" for k in range(len(groups)))

@@ -8,11 +8,12 @@ import numpy as np
 from ev2marl.baselines.learned.inputs import PortInputs, port_input_names
 from ev2marl.baselines.learned.network import stretched
 from ev2marl.core.layout import Flags, Floats, Floats32, Integers
+from ev2marl.envs.seeding import Seed
 from ev2marl.envs.setup import Setup
-from ev2marl.envs.simulation import Seed
 from ev2marl.envs.spaces import Observer
 from ev2marl.errors import InputError
-from ev2marl.tasks.features import Features
+from ev2marl.observations.features import Features
+from ev2marl.tasks.terms import Profit, Unmet, has_term
 from ev2marl.training.shaping import potentials
 
 
@@ -46,14 +47,14 @@ class Rollout:
                 "own observation belongs to which port. Use algo=independent_ppo."
             )
         self.actor_inputs = len(self.input_names) or self._observe.size
-        self._everything = Features("global", True, site.widest)
+        self._everything = Features.of(site, task, observe="global", reveal=True)
         further = [n for n in port_input_names(self._everything) if n not in self.input_names]
         self._critic_inputs = None
         if central_critic and further:
             self._critic_inputs = PortInputs.named(site, self._everything, further)
         self._extra_unmet_per_kwh = extra_unmet_per_kwh
         self._unmet_per_kwh = extra_unmet_per_kwh
-        if task.name == "profit":
+        if has_term(task, Unmet):
             self._unmet_per_kwh += task.unmet_per_kwh
 
     @property
@@ -61,7 +62,7 @@ class Rollout:
         """How the rows' rewards differ from the task's, in words for a policy's card."""
         built_in, profit = (
             self.simulation.setup.reward is None,
-            self.simulation.task.name == "profit",
+            has_term(self.simulation.task, Profit),
         )
         applies = {
             "A port's return ends when its EV leaves.": self.simulation.task.credit != "team",

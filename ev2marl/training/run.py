@@ -14,7 +14,7 @@ from ev2marl.baselines.learned.card import Card, Training
 from ev2marl.baselines.learned.folder import read_folder, write_folder
 from ev2marl.baselines.learned.network import Network
 from ev2marl.files import claimed
-from ev2marl.tasks.features import OBSERVATION_VERSION
+from ev2marl.observations.features import OBSERVATION_VERSION
 from ev2marl.training.curves import Curves
 from ev2marl.training.job import Job
 from ev2marl.training.output import POLICY, Output, Tally, read_tally, reading

@@ -7,16 +7,18 @@ in potential to each reward leaves the best policy as it was, since every stay e
 import numpy as np
 
 from ev2marl.core.battery import energy_after_charging
-from ev2marl.core.layout import Episodes, Floats, Records, SiteArrays
+from ev2marl.core.layout import Episodes, Floats, Records
+from ev2marl.core.site import SiteArrays
 from ev2marl.envs.simulation import Simulation
 from ev2marl.jit import kernel
+from ev2marl.tasks.terms import Profit, has_term
 
 
 def potentials(simulation: Simulation, unmet_per_kwh: float) -> Floats:
     """As [env, port]: the need at the stay's mean price, and the need that is out of reach."""
     ports = simulation.state.ports
     values = np.zeros(ports.shape)
-    pays_for_energy = simulation.task.name == "profit"
+    pays_for_energy = has_term(simulation.task, Profit)
     site, episodes = simulation.site.arrays, simulation.episodes
     _fill(site, episodes, ports, simulation.t, pays_for_energy, unmet_per_kwh, values)
     return values

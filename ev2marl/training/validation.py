@@ -8,10 +8,10 @@ from ev2marl.baselines.learned.actors import Actors
 from ev2marl.baselines.learned.card import Design
 from ev2marl.baselines.learned.network import Network
 from ev2marl.core.layout import Flags, Floats, Floats32
-from ev2marl.core.metrics import NEED_METRICS
 from ev2marl.envs import results
 from ev2marl.envs.spaces import Observer
 from ev2marl.evaluation.plan import episode_seed
+from ev2marl.tasks.metrics import NEED_METRICS
 from ev2marl.training.job import Job
 from ev2marl.training.options import SharedPpo
 

@@ -7,18 +7,19 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from ev2marl.envs.threads import run_parts
+from ev2marl.tasks.observations import Sight, observe_site, sight_of
+from ev2marl.tasks.rewards import payment_of
 
 from ev2marl.core.battery import hours_to_charge
 from ev2marl.core.layout import State
 from ev2marl.envs.advance import advance
-from ev2marl.envs.threads import run_parts
 from ev2marl.jit import copy_into, prefetch
-from ev2marl.tasks.observations import Sight, observe_site, sight_of
-from ev2marl.tasks.rewards import payment_of
 from tests.builders import awkward, run, scenario, session
 from tests.compatibility.modules import arguments, still_takes
 
 NAMES = Path(__file__).parent / "version_1" / "module_names.txt"
+LATER_NAMES = Path(__file__).parent / "release_0_1" / "module_names.txt"
 
 
 # Only compiled code can call these.
@@ -38,9 +39,10 @@ def compiled_copy(target, source, count):
     copy_into(target, source, count)
 
 
-def test_every_module_keeps_its_names_and_their_arguments():
+@pytest.mark.parametrize("names", [NAMES, LATER_NAMES], ids=["first", "later"])
+def test_every_module_keeps_its_names_and_their_arguments(names):
     broken = []
-    for name, *old in map(str.split, NAMES.read_text().splitlines()):
+    for name, *old in map(str.split, names.read_text().splitlines()):
         try:
             if not still_takes(old, arguments(name)):
                 broken.append(f"{name} took {old}")

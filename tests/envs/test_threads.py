@@ -14,7 +14,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import ev2marl
-from ev2marl.envs import crew, simulation
+from ev2marl.envs import simulation, thread_pool
 
 ENVS = 67
 
@@ -51,7 +51,7 @@ def test_whole_and_broken_off_episodes(threads, overrides):
 
 def test_helpers_take_slices_and_then_go_to_sleep():
     env = started(2)
-    team = env._simulation._crew
+    team = env._simulation._pool
     # A thread's scratch space remembers the time of day that it last wrote.
     for _ in range(200):
         played(env)
@@ -65,7 +65,7 @@ def test_helpers_take_slices_and_then_go_to_sleep():
 
 def test_a_helper_that_never_comes_holds_nobody_up(monkeypatch):
     env = started(2)
-    monkeypatch.setattr(env._simulation._crew._pool, "submit", lambda *_: Future())
+    monkeypatch.setattr(env._simulation._pool._pool, "submit", lambda *_: Future())
     assert same(played(env), played(started(1)))
 
 
@@ -141,6 +141,6 @@ def test_a_process_that_is_held_to_one_core_has_one():
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(allowed)})
     try:
-        assert crew.usable_cores() == 1
+        assert thread_pool.usable_cores() == 1
     finally:
         os.sched_setaffinity(0, allowed)

@@ -11,8 +11,8 @@ from ev2marl.baselines.learned.network import Network
 from ev2marl.core.layout import Flags, Floats, Floats32
 from ev2marl.core.site import Site
 from ev2marl.errors import InputError
+from ev2marl.observations.features import Features
 from ev2marl.scenario import Task
-from ev2marl.tasks.features import Features
 
 
 def layout_of(site: Site, task: Task) -> dict[str, Any]:
@@ -49,10 +49,12 @@ def misfit(design: Design, networks: Sequence[Network], site: Site, task: Task) 
     if (design.scope == "station" or not design.inputs) and networks[0].outputs != site.widest:
         return f"is for stations of up to {networks[0].outputs} ports, not {site.widest}."
 
+    def shown(observe: str, reveal: bool) -> tuple[str, ...]:
+        features = Features.of(site, task, observe=observe, reveal=reveal)
+        return port_input_names(features) if design.scope == "port" else features.names
+
     def fits(observe: str, reveal: bool) -> bool:
-        features = Features(observe, reveal, site.widest)
-        names = port_input_names(features) if design.scope == "port" else features.names
-        return set(design.inputs) <= set(names)
+        return set(design.inputs) <= set(shown(observe, reveal))
 
     if fits(task.observe, task.reveals):
         return None
@@ -61,7 +63,8 @@ def misfit(design: Design, networks: Sequence[Network], site: Site, task: Task) 
     for observe in ("broadcast", "global"):
         if fits(observe, task.reveals):
             return f"reads more than observe={task.observe} shows. Set observe={observe}."
-    return "reads features that this version of ev2marl does not have."
+    lacking = next(name for name in design.inputs if name not in shown("global", task.reveals))
+    return f"reads the feature {lacking!r}, which this site and task do not have."
 
 
 class Actors:
@@ -70,7 +73,7 @@ class Actors:
     def __init__(self, design: Design, networks: Sequence[Network], site: Site, task: Task) -> None:
         self.site, self.task = site, task
         self._design, self._networks = design, networks
-        features = Features(task.observe, task.reveals, site.widest)
+        features = Features.of(site, task)
         if design.scope == "port":
             self._port_inputs = (
                 PortInputs.named(site, features, design.inputs)

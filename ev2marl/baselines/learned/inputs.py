@@ -6,7 +6,7 @@ import numpy as np
 
 from ev2marl.core.layout import Floats32, Integers
 from ev2marl.core.site import Site
-from ev2marl.tasks.features import Features
+from ev2marl.observations.features import Features
 
 
 def port_input_names(features: Features) -> tuple[str, ...]:

@@ -12,9 +12,9 @@ from ev2marl.config import Settings
 from ev2marl.core.layout import Floats, Floats32
 from ev2marl.core.site import Site
 from ev2marl.errors import InputError
+from ev2marl.observations.features import OBSERVATION_VERSION
 from ev2marl.scenario import Task
 from ev2marl.tasks.custom import finite_array, is_batched, resolve
-from ev2marl.tasks.features import OBSERVATION_VERSION
 from ev2marl.tasks.view import View
 
 
@@ -40,10 +40,10 @@ class Trained(Policy):
             return f"was trained for the {card.task} task, and this is {task.name}."
         if card.observation is not None and self._observation is None:
             return f"was trained on its own observation. Set observation={card.observation}."
-        if card.observation is None and card.observation_version != OBSERVATION_VERSION:
+        if card.observation is None and card.observation_version > OBSERVATION_VERSION:
             return (
                 f"was trained on version {card.observation_version} of the observations, "
-                f"and this is version {OBSERVATION_VERSION}. Train it again."
+                f"and this is version {OBSERVATION_VERSION}. Upgrade ev2marl."
             )
         return misfit(card.design, self._networks, site, task)
 

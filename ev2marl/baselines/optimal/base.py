@@ -10,6 +10,7 @@ from ev2marl.baselines.optimal.limits import OutOfTime, SolverFailure, SolverWar
 from ev2marl.baselines.policy import Policy
 from ev2marl.config.policy import PolicyOptions
 from ev2marl.core.layout import Floats
+from ev2marl.tasks.terms import Unmet, has_term
 from ev2marl.tasks.view import View
 
 Report = dict[str, float | int | str | bool]
@@ -34,7 +35,7 @@ class Optimiser(Policy, ABC):
         offers_kw = self.offers_kw(view)
         actions, unplanned = view.actions_for(offers_kw), np.isnan(offers_kw) & view.plugged
         if unplanned.any():
-            deadlines = view.task.name == "profit" and view.task.reveals
+            deadlines = has_term(view.task, Unmet) and view.task.reveals
             self._fallback = "least_laxity" if deadlines else "fair_share"
             heuristic = (LeastLaxity if deadlines else FairShare)(self.options.setpoint_fraction)
             actions[unplanned] = heuristic.act(view)[unplanned]

@@ -1,10 +1,10 @@
-"""One planner for all the EVs of a transformer, or of the site in tracking."""
+"""One planner for all the EVs that share a limit or a setpoint."""
 
 import numpy as np
 
 from ev2marl.baselines.optimal.base import Optimiser, Report
+from ev2marl.baselines.optimal.charging_problem import foreseen, revealed
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
-from ev2marl.baselines.optimal.problem import foreseen, revealed
 from ev2marl.baselines.optimal.rounding import sketch
 from ev2marl.baselines.optimal.search import Search
 from ev2marl.core.layout import Floats

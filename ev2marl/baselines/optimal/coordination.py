@@ -1,10 +1,10 @@
-"""Stations that plan alone against their transformer's congestion prices."""
+"""Stations that plan alone against the congestion prices of their shared limits."""
 
 import numpy as np
 
+from ev2marl.baselines.optimal.charging_problem import Problem
 from ev2marl.baselines.optimal.formulation import kwh_worth
 from ev2marl.baselines.optimal.limits import Deadline
-from ev2marl.baselines.optimal.problem import Problem
 from ev2marl.baselines.optimal.stations import Selfish, Signal, StationPlanner
 from ev2marl.core.layout import Floats
 from ev2marl.tasks.view import View
@@ -18,9 +18,11 @@ FITS_KW = 1e-5
 
 
 class Auction:
-    """One transformer in one step. It sees its own room and the stations' power profiles.
+    """Limits that stations share, in one step. It sees their room and the power profiles.
 
     Args:
+        room_kw: the most and the least, as [step] for one limit or as [limit, step].
+        shares: of each station's power under each limit, as [limit, station]; by default all.
         levels: each step's price as a multiple of `price_unit`. The auction raises them in place.
     """
 
@@ -31,8 +33,10 @@ class Auction:
         levels: Floats,
         price_unit: float,
         deadline: Deadline,
+        shares: Floats | None = None,
     ) -> None:
-        self._stations, (self._most_kw, self._least_kw) = stations, room_kw
+        self._stations, (self._most_kw, self._least_kw) = stations, np.atleast_2d(*room_kw)
+        self._shares = np.ones((1, len(stations))) if shares is None else shares
         self._levels, self._price_unit, self._deadline = levels, price_unit, deadline
         self._profiles_kw = np.array([station.profile_kw(len(levels)) for station in stations])
         self.messages = 0
@@ -44,7 +48,7 @@ class Auction:
             if not station.has_plan:
                 self._ask(k, levels)
         for _ in range(ROUNDS):
-            overloaded = self._excess_kw() != 0
+            overloaded = self._excess_kw().any(axis=0)
             if not overloaded.any():
                 return
             levels[overloaded] = np.minimum(levels[overloaded] * RAISE_FACTOR, HIGHEST_PRICE)
@@ -52,27 +56,37 @@ class Auction:
         self._ask_those_who_overload(binding)
         # What is left comes from load or PV, which any station may be able to offset.
         for k in range(len(self._stations)):
-            if self._excess_kw()[0]:
+            if self._excess_kw()[self._shares[:, k] > 0, 0].any():
                 self._ask(k, binding)
 
     def _ask_those_who_overload(self, levels: Floats) -> None:
         # Those whose profiles reach furthest have most time to make up for what they give up.
         idle_at_end = (self._profiles_kw[:, ::-1] != 0).argmax(axis=1)
         for k in np.argsort(idle_at_end, kind="stable").tolist():
-            if (self._excess_kw() * self._profiles_kw[k] > FITS_KW**2).any():
+            if (self._excess_kw() * self._own_kw(k) > FITS_KW**2).any():
                 self._ask(k, levels)
 
     def _ask(self, k: int, levels: Floats) -> None:
-        others_kw = self._profiles_kw.sum(axis=0) - self._profiles_kw[k]
-        room_kw = self._most_kw - others_kw, self._least_kw - others_kw
+        others_kw, under = self._total_kw() - self._own_kw(k), self._shares[:, k] > 0
+        most_kw, least_kw = (
+            (bound_kw - others_kw)[under] / self._shares[under, k, np.newaxis]
+            for bound_kw in (self._most_kw, self._least_kw)
+        )
+        room_kw = most_kw.min(axis=0), least_kw.max(axis=0)
         self.messages += 1
         self._stations[k].plan(Signal(*room_kw, levels * self._price_unit), self._deadline)
         self.messages += 1
         self._profiles_kw[k] = self._stations[k].profile_kw(len(levels))
 
+    def _own_kw(self, k: int) -> Floats:
+        return np.outer(self._shares[:, k], self._profiles_kw[k])
+
+    def _total_kw(self) -> Floats:
+        return np.asarray((self._shares[..., np.newaxis] * self._profiles_kw).sum(axis=1))
+
     def _excess_kw(self) -> Floats:
         """Positive above the room, negative below it."""
-        total_kw = self._profiles_kw.sum(axis=0)
+        total_kw = self._total_kw()
         inside_kw = np.clip(total_kw, self._least_kw - FITS_KW, self._most_kw + FITS_KW)
         return np.asarray(total_kw - inside_kw)
 
@@ -90,8 +104,11 @@ class Coordinated(Selfish):
         transformer = int(view.site.port_transformer[part.port[0]])
         levels = self._levels.setdefault(transformer, np.full(view.site.steps, LOWEST_PRICE))
         ahead = levels[view.step : view.step + len(part.hours)]
-        room_kw = part.most_kw[0], part.least_kw[0]
-        auction = Auction(planners, room_kw, ahead, kwh_worth(part), deadline)
+        planner = np.unique(view.site.port_station[part.port], return_inverse=True)[1]
+        shares, loadings = np.zeros((len(part.most_kw), len(planners))), part.loadings
+        shares[loadings["limit"], planner[loadings["station"]]] = loadings["share"]
+        room_kw = part.most_kw, part.least_kw
+        auction = Auction(planners, room_kw, ahead, kwh_worth(part), deadline, shares)
         try:
             auction.run()
         finally:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ev2marl.baselines.optimal import kernels, taper
-from ev2marl.baselines.optimal.problem import Problem
+from ev2marl.baselines.optimal.charging_problem import Problem
 from ev2marl.baselines.optimal.program import Program, Term, each, sums, totals
 from ev2marl.core.layout import Flags, Floats, Integers, Records
 
@@ -75,10 +75,9 @@ class Formulation:
         self._add_batteries()
         self._add_taper(taper_kwh)
         self._add_cuts_on_cycling()
-        self._add_transformers()
-        if problem.setpoint_kw is None:
-            self._add_profit(self.goal_kwh)
-        else:
+        self._add_limits()
+        self._add_energy_costs()
+        if problem.setpoint_kw is not None:
             self._add_tracking(problem.setpoint_kw, error_kw)
 
         self.overload = self.program.weights((self._excess, problem.hours[self._excess_step]))
@@ -163,30 +162,34 @@ class Formulation:
             spare = (self.before[at], 1), (discharge.power[at], -self.loss_hours[at])
             self.program.require(each(self.floor_kwh[at], np.inf, *spare))
 
-    def _add_transformers(self) -> None:
+    def _add_limits(self) -> None:
         problem, steps = self.problem, len(self.problem.hours)
-        slot = problem.transformer[problem.cells.ev] * steps + problem.cells.step
+        cell, slot, share = problem.loaded
         excess, excess_step = [], []
         for room_kw, along, against in (
             (problem.most_kw.ravel(), self.charge, self.discharge),
             (-problem.least_kw.ravel(), self.discharge, self.charge),
         ):
-            worst_kw = np.bincount(slot, along.most_kw, len(room_kw)) - room_kw
+            worst_kw = np.bincount(slot, along.most_kw[cell] * share, len(room_kw)) - room_kw
             tight = np.flatnonzero(worst_kw > 0)
             at = np.flatnonzero(worst_kw[slot] > 0)
             row = np.searchsorted(tight, slot[at])
             excess.append(self.program.variables(0, worst_kw[tight]))
             excess_step.append(tight % steps)
-            power = (row, along.power[at], -1), (row, against.power[at], 1)
+            power = (
+                (row, along.power[cell[at]], -share[at]),
+                (row, against.power[cell[at]], share[at]),
+            )
             allowed = (np.arange(len(tight)), excess[-1], 1)
             self.program.require(sums(-room_kw[tight], np.inf, allowed, *power))
         self._excess, self._excess_step = np.concatenate(excess), np.concatenate(excess_step)
 
-    def _add_profit(self, goal_kwh: Floats) -> None:
-        problem, cells = self.problem, self.problem.cells
-        self._shortfall = self.program.variables(0, goal_kwh)
-        leaves = (self.after[cells.last], 1), (self._shortfall, 1)
-        self.program.require(each(goal_kwh, np.inf, *leaves))
+    def _add_energy_costs(self) -> None:
+        problem, cells, self._shortfall = self.problem, self.problem.cells, np.empty(0, np.int64)
+        if problem.serves_drivers:
+            self._shortfall = self.program.variables(0, self.goal_kwh)
+            leaves = (self.after[cells.last], 1), (self._shortfall, 1)
+            self.program.require(each(self.goal_kwh, np.inf, *leaves))
         buy, sell = problem.buy[cells.ev, cells.step], problem.sell[cells.ev, cells.step]
         self._cost: list[Term] = [
             (self.charge.power, buy * self.hours),
@@ -211,7 +214,7 @@ class Formulation:
         merged = problem.hours / problem.site.step_hours
 
         one = self.program.variables(1, np.ones(1))
-        self._shortfall, self._cost = np.empty(0, np.int64), [(one, centre_kw**2 @ merged)]
+        self._cost.append((one, centre_kw**2 @ merged))
         terms = [(step, self.charge.power, 1), (step, self.discharge.power, -1)]
         for sign, reach_kw in ((1, highest_kw - centre_kw), (-1, centre_kw - lowest_kw)):
             at, piece = np.nonzero(edges_kw[:-1] < reach_kw[:, np.newaxis])

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ev2marl.baselines.optimal import kernels
+from ev2marl.baselines.optimal.charging_problem import Problem
 from ev2marl.baselines.optimal.formulation import Formulation
-from ev2marl.baselines.optimal.problem import Problem
 from ev2marl.core.layout import Floats
 
 
@@ -31,24 +31,25 @@ def plan_of(formulation: Formulation, values: Floats) -> Plan:
 
 def overload_kwh(problem: Problem, plan: Plan) -> float:
     """The plan's overload, with what load and PV cause alone."""
-    ev_kw = np.zeros(problem.most_kw.shape)
-    np.add.at(ev_kw, (problem.transformer[problem.cells.ev], problem.cells.step), plan.power_kw)
+    ev_kw, (cell, slot, share) = np.zeros(problem.most_kw.shape), problem.loaded
+    np.add.at(ev_kw.reshape(-1), slot, plan.power_kw[cell] * share)
     excess_kw = np.maximum(ev_kw - problem.most_kw, 0) + np.maximum(problem.least_kw - ev_kw, 0)
     return float(excess_kw.sum(axis=0) @ problem.hours)
 
 
 def unmet_kwh(problem: Problem, plan: Plan, goal_kwh: Floats) -> float:
-    """What the EVs lack of `goal_kwh` when they leave. Tracking does not ask."""
-    if problem.setpoint_kw is not None:
+    """What the EVs lack of `goal_kwh` when they leave, if the task asks."""
+    if not problem.serves_drivers:
         return 0.0
     return float(np.maximum(goal_kwh - plan.after_kwh[problem.cells.last], 0).sum())
 
 
 def cost(problem: Problem, plan: Plan) -> float:
-    """The squared tracking error, or else the price of the energy and its throughput."""
+    """The price of the energy, and any squared tracking error."""
     ev, step, power_kw = problem.cells.ev, problem.cells.step, plan.power_kw
+    price = np.where(power_kw > 0, problem.buy[ev, step], problem.sell[ev, step])
+    total = float((price * power_kw) @ problem.hours[step])
     if problem.setpoint_kw is not None:
         error_kw = problem.setpoint_kw - np.bincount(step, power_kw, len(problem.hours))
-        return float(error_kw @ error_kw)
-    price = np.where(power_kw > 0, problem.buy[ev, step], problem.sell[ev, step])
-    return float((price * power_kw) @ problem.hours[step])
+        total += float(error_kw @ error_kw)
+    return total

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ev2marl.baselines.optimal import solver
+from ev2marl.baselines.optimal.charging_problem import Problem
 from ev2marl.baselines.optimal.formulation import Formulation
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
 from ev2marl.baselines.optimal.modes import IDLE, IN_MODE_KWH, INWARD, OUTWARD, Modes
 from ev2marl.baselines.optimal.plan import Plan, plan_of
-from ev2marl.baselines.optimal.problem import Problem
 from ev2marl.core.layout import Flags, Floats, Integers
 
 # A plan that is made again and again may count on a little less than the taper allows.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ev2marl.baselines.optimal import solver
+from ev2marl.baselines.optimal.charging_problem import Problem
 from ev2marl.baselines.optimal.formulation import Formulation, targets_kwh
 from ev2marl.baselines.optimal.limits import Deadline, OutOfTime, SolverFailure
 from ev2marl.baselines.optimal.modes import IN_MODE_KWH, Modes
 from ev2marl.baselines.optimal.plan import Plan, cost, overload_kwh, plan_of, unmet_kwh
-from ev2marl.baselines.optimal.problem import Problem
 from ev2marl.baselines.optimal.program import Program, sums
 from ev2marl.baselines.optimal.rounding import Dive
 from ev2marl.config.policy import PolicyOptions

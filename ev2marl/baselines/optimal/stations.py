@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ev2marl.baselines.optimal.base import Optimiser, Report
+from ev2marl.baselines.optimal.charging_problem import Problem, revealed
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
-from ev2marl.baselines.optimal.problem import Problem, revealed
 from ev2marl.baselines.optimal.rounding import Sketch, sketch
-from ev2marl.core.layout import Floats
+from ev2marl.core.layout import LOADING, Floats
 from ev2marl.core.site import Site
 from ev2marl.scenario import Task
+from ev2marl.tasks.terms import Profit, has_term
 from ev2marl.tasks.view import View
 
 ON_COURSE_KWH = 1e-4
 
 
 class Signal(NamedTuple):
-    """What a transformer tells one station, for each step from now on."""
+    """What its limits tell one station, for each step from now on."""
 
     most_kw: Floats  # the room that the other stations leave
     least_kw: Floats
@@ -39,12 +40,14 @@ class StationPlanner:
         self.has_plan = self._made is not None and self._on_course(*self._made)
 
     def plan(self, signal: Signal | None, deadline: Deadline) -> None:
-        """Plan until its last EV leaves. Without a signal, the transformer has no limits."""
+        """Plan until its last EV leaves. Without a signal, there are no shared limits."""
         steps = len(self._own.hours)
         if signal is None:
             signal = Signal(np.full(steps, np.inf), np.full(steps, -np.inf), np.zeros(steps))
         most_kw, least_kw, price = (series[:steps] for series in signal)
-        problem = replace(self._own, most_kw=most_kw[np.newaxis], least_kw=least_kw[np.newaxis])
+        alone = np.array([(ev, 0, 1.0) for ev in range(len(self._own.evs))], LOADING)
+        room = {"most_kw": most_kw[np.newaxis], "least_kw": least_kw[np.newaxis]}
+        problem = replace(self._own, loadings=alone, **room)
         self._made = self._step, problem, sketch(problem, deadline, price)
         self.has_plan = True
 
@@ -82,7 +85,7 @@ class Selfish(Optimiser):
     needs_reveal = True
 
     def objection(self, site: Site, task: Task) -> str | None:
-        if task.name != "profit":
+        if not has_term(task, Profit):
             return "plans each station's own profit. Set task=profit."
         return super().objection(site, task)
 
@@ -113,7 +116,7 @@ class Selfish(Optimiser):
     def make_plans(
         self, planners: list[StationPlanner], part: Problem, view: View, deadline: Deadline
     ) -> None:
-        """Have the stations of one transformer, whose problem is `part`, plan where needed."""
+        """Have stations that share limits, whose problem is `part`, plan where needed."""
         for planner in planners:
             if not planner.has_plan:
                 planner.plan(None, deadline)

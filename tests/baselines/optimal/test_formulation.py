@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from ev2marl.baselines.optimal.charging_problem import foreseen
 from ev2marl.baselines.optimal.formulation import Formulation
 from ev2marl.baselines.optimal.limits import Deadline
 from ev2marl.baselines.optimal.plan import plan_of
-from ev2marl.baselines.optimal.problem import foreseen
 from ev2marl.baselines.optimal.rounding import Dive
 from ev2marl.baselines.optimal.solver import Relaxation
 from tests.builders import awkward, run, scenario, session

@@ -1,9 +1,4 @@
-"""Threads that share the steps of a batch, with the same results as one.
-
-Waking a thread, or waiting for Python's lock, can take longer than its part of a step. So helpers
-stay in compiled code from step to step, and watch a board for the next. Whoever is free claims the
-next slice of envs, so a helper that is late or absent holds nobody up.
-"""
+"""`envs.crew`: the pool of `envs.thread_pool`, for a `Payment` and a `Sight`."""
 
 import functools
 import os
@@ -13,12 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev2marl.core.layout import Episodes, Floats, Floats32, Integers, SiteArrays, State
-from ev2marl.envs.advance import advance_envs, all_finite
+from ev2marl._compat.advance import advance_envs
+from ev2marl._compat.rewards import Payment
+from ev2marl._compat.sight import Sight
+from ev2marl.core.layout import Episodes, Floats, Floats32, Integers
+from ev2marl.core.site import SiteArrays
+from ev2marl.core.state import State
+from ev2marl.envs.advance import all_finite
 from ev2marl.intrinsics import array_at, atomic_add, atomic_max, yield_core
 from ev2marl.jit import inner, kernel, unchecked
-from ev2marl.tasks.rewards import Payment
-from ev2marl.tasks.sight import Sight
 
 SLICES_PER_THREAD = 16
 # After 5 to 20 ms without a step, a helper sleeps. With less, one that a busy host holds up for a

@@ -4,10 +4,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ev2marl._compat import features
+from ev2marl._compat.features import Features
 from ev2marl.core.layout import Floats32, Integers, Records, record
 from ev2marl.core.site import Site
-from ev2marl.tasks import features
-from ev2marl.tasks.features import Features
 
 MESSAGE_SIZE = len(features.MESSAGE)
 PRICES_AT = len(features.CLOCK)

@@ -1,4 +1,4 @@
-"""Running functions side by side, for programs that use it. The envs use the faster `crew.py`."""
+"""`envs.threads`: running functions side by side."""
 
 import functools
 import os

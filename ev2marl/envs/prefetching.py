@@ -7,23 +7,15 @@ this changes a result.
 
 from typing import Any
 
-from ev2marl.core.layout import (
-    GRID,
-    LOG,
-    PORT,
-    PRICE,
-    SESSION,
-    Episodes,
-    Floats,
-    Floats32,
-    SiteArrays,
-    State,
-)
+from ev2marl.core.layout import GRID, LOG, METER, PORT, PRICE, SESSION, Episodes, Floats, Floats32
+from ev2marl.core.site import SiteArrays
+from ev2marl.core.state import State
 from ev2marl.intrinsics import natural, prefetch
 from ev2marl.jit import inner
 
 LINE_BYTES, NUMBER_BYTES = 64, 8
 PORT_BYTES, SESSION_BYTES, LOG_BYTES = PORT.itemsize, SESSION.itemsize, LOG.itemsize
+METER_BYTES = METER.itemsize
 # As far ahead as observations look at steps of 15 minutes, with and without an EV there.
 GRID_STEPS, IDLE_GRID_STEPS, PRICE_STEPS = 18, 2, 27
 GRID_BYTES, IDLE_GRID_BYTES = GRID_STEPS * GRID.itemsize, IDLE_GRID_STEPS * GRID.itemsize
@@ -33,57 +25,57 @@ ROW_BYTES, MOST_QUARTER_BYTES = 128, 1024
 
 
 @inner
-def _warm(place: Any, first_byte: int, size_bytes: int) -> None:
+def _load(place: Any, first_byte: int, size_bytes: int) -> None:
     for line in range((size_bytes + LINE_BYTES - 1) // LINE_BYTES):
         prefetch(place, first_byte + line * LINE_BYTES)
     prefetch(place, first_byte + size_bytes - 1)
 
 
 @inner
-def warm_observation(observation: Floats32, quarter: int) -> None:
+def observation(observation: Floats32, quarter: int) -> None:
     """A quarter of the memory that an env's observation will be written to."""
     size_bytes = natural(min(observation.nbytes // 4, MOST_QUARTER_BYTES))
-    _warm(observation, quarter * size_bytes, size_bytes)
+    _load(observation, quarter * size_bytes, size_bytes)
 
 
 @inner
-def warm_state(
+def state(
     site: SiteArrays, state: State, env: int, t: int, actions: Floats, rewards: Floats
 ) -> None:
     """The step's rows, and the first port and the meter of each station that is awake."""
     prefetch(state.log, t * state.log.strides[0] + (env + 1) * LOG_BYTES - 1)
-    _warm(actions, env * actions.strides[0], ROW_BYTES)
-    _warm(rewards, env * rewards.strides[0], ROW_BYTES)
+    _load(actions, env * actions.strides[0], ROW_BYTES)
+    _load(rewards, env * rewards.strides[0], ROW_BYTES)
     for k in range(state.awake_count[env]):
         s = state.awake[env, natural(k)]
-        _warm(state.ports[env, natural(site.stations[s].first_port)], 0, PORT_BYTES)
-        prefetch(state.meters[env, s], 0)
+        _load(state.ports[env, natural(site.stations[s].first_port)], 0, PORT_BYTES)
+        _load(state.meters[env, s], 0, METER_BYTES)
 
 
 @inner
-def warm_prices(episodes: Episodes, env: int, t: int) -> None:
+def prices(episodes: Episodes, env: int, t: int) -> None:
     """The clock, the setpoint and the site's prices."""
     prefetch(episodes.wall_clock_s[env], (t + 1) * NUMBER_BYTES)
     prefetch(episodes.setpoint_kw[env], (t + 1) * NUMBER_BYTES)
-    _warm(episodes.prices[env, 0, t], 0, PRICE_BYTES)
+    _load(episodes.prices[env, 0, t], 0, PRICE_BYTES)
 
 
 @inner
-def warm_grid(episodes: Episodes, state: State, env: int, t: int) -> None:
+def grid(episodes: Episodes, state: State, env: int, t: int) -> None:
     """The first transformer's series."""
     if state.awake_count[env]:
-        _warm(episodes.grid[env, 0, t], 0, GRID_BYTES)
+        _load(episodes.grid[env, 0, t], 0, GRID_BYTES)
     else:
-        _warm(episodes.grid[env, 0, t], 0, IDLE_GRID_BYTES)
+        _load(episodes.grid[env, 0, t], 0, IDLE_GRID_BYTES)
 
 
 @inner
-def warm_sessions(site: SiteArrays, episodes: Episodes, state: State, env: int, t: int) -> None:
-    """What the ports point to, once `warm_state` has brought them in."""
+def sessions(site: SiteArrays, episodes: Episodes, state: State, env: int, t: int) -> None:
+    """What the ports point to, once `state` has brought them in."""
     for k in range(state.awake_count[env]):
         s = state.awake[env, natural(k)]
         port = state.ports[env, natural(site.stations[s].first_port)]
         prefetch(state.trace_kwh, (port.trace_at + t) * NUMBER_BYTES)
         if port.next_event == t + 1:
             prefetch(state.trace_start, port.session * NUMBER_BYTES)
-            _warm(episodes.sessions, (port.session + port.plugged) * SESSION_BYTES, SESSION_BYTES)
+            _load(episodes.sessions, (port.session + port.plugged) * SESSION_BYTES, SESSION_BYTES)

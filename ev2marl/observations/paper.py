@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ev2marl.core.episodes import known_grid
-from ev2marl.core.layout import Episodes, Floats32, State
+from ev2marl.core.layout import Floats32, Record, Records
 from ev2marl.core.site import Site
 from ev2marl.jit import inner
 
@@ -20,37 +19,40 @@ def size(site: Site, tracking: bool) -> int:
 
 
 @inner
-def observe_tracking(episodes: Episodes, state: State, env: int, t: int, out: Floats32) -> None:
+def write_tracking(site: Record, ports: Records, t: int, out: Floats32) -> None:
     """Step, setpoint and last EV power; per port its flag, energy gained and steps parked."""
-    out[0] = t
-    out[1] = episodes.setpoint_kw[env, t]
-    out[2] = state.log[t - 1, env].ev_power_kw if t > 0 else 0.0
+    out[0], out[1], out[2] = t, site.setpoint_kw, site.last_power_kw
     at = 3
-    for port in state.ports[env]:
+    for port in ports:
         out[at] = out[at + 1] = out[at + 2] = 0.0
         if port.plugged:
             out[at] = 1.0 if port.energy_kwh >= port.full_kwh else 0.5
-            out[at + 1] = port.energy_kwh - episodes.sessions[port.session].arrival_kwh
+            out[at + 1] = port.energy_kwh - port.arrival_kwh
             out[at + 2] = t - port.arrival
         at += 3
 
 
 @inner
-def observe_profit(
-    episodes: Episodes, state: State, env: int, t: int, reveal: bool, out: Floats32
+def write_profit(
+    site: Record,
+    ports: Records,
+    prices: Records,
+    outlook: Records,
+    t: int,
+    reveal: bool,
+    out: Floats32,
 ) -> None:
     """Step, last EV power and prices; per transformer net load and cuts; per port SoC and stay."""
-    out[0] = t
-    out[1] = state.log[t - 1, env].ev_power_kw if t > 0 else 0.0
+    out[0], out[1] = t, site.last_power_kw
     for ahead in range(HORIZON_STEPS):
-        out[2 + ahead] = episodes.prices[env, 0, t + ahead].charge
+        out[2 + ahead] = prices[t + ahead].charge
     at = 2 + HORIZON_STEPS
-    for w in range(episodes.grid.shape[1]):
+    for w in range(len(outlook)):
         for ahead in range(HORIZON_STEPS):
-            base_kw, reduction_kw = known_grid(episodes, env, w, t, t + ahead)
-            out[at + ahead], out[at + HORIZON_STEPS + ahead] = base_kw, reduction_kw
+            out[at + ahead] = outlook[w, ahead].base_kw
+            out[at + HORIZON_STEPS + ahead] = outlook[w, ahead].reduction_kw
         at += 2 * HORIZON_STEPS
-    for port in state.ports[env]:
+    for port in ports:
         shown = port.plugged and reveal
         out[at] = port.energy_kwh / port.capacity_kwh if shown else 0.0
         out[at + 1] = port.departure - t if shown else 0.0

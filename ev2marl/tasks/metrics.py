@@ -1,4 +1,4 @@
-"""The metrics of an episode, from its log and its batteries' traces."""
+"""The metrics of an episode, from its log, its batteries' traces and its cost terms."""
 
 import math
 from typing import Any
@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ev2marl.core.layout import Episodes, Floats, Record, Records, SiteArrays, State, record
+from ev2marl.core.layout import Episodes, Floats, Record, Records, record
+from ev2marl.core.site import SiteArrays
+from ev2marl.core.state import State
 from ev2marl.core.step import satisfaction
 from ev2marl.jit import inner, kernel
 from ev2marl.scenario import Degradation
@@ -43,6 +45,7 @@ def measure(
     steps_done: int,
     ageing: Degradation,
     has_setpoint: bool,
+    term_metrics: dict[str, Floats],
 ) -> dict[str, NDArray[Any]]:
     """Each metric as an array over envs, for the steps so far and the EVs that have left."""
     kelvin = ageing.temperature_c + 273.15
@@ -56,11 +59,8 @@ def measure(
     )
     totals = np.zeros(len(episodes.start_s), METRICS)
     _add_up(site, episodes, state, steps_done, rates, totals)
-    return {
-        name: totals[name]
-        for name in METRICS.names or ()
-        if has_setpoint or not name.startswith("tracking")
-    }
+    found = {name: totals[name] for name in METRICS.names or ()} | term_metrics
+    return {name: found[name] for name in found if has_setpoint or not name.startswith("tracking")}
 
 
 @kernel
@@ -77,17 +77,14 @@ def _add_up(
             total, log = totals[env], state.log[t, env]
             total.energy_charged_kwh += log.charged_kwh
             total.energy_discharged_kwh += log.discharged_kwh
-            total.profit += log.profit
-            total.overload_kwh += log.overload_kwh
             total.reward += log.reward
             total.peak_kw = max(total.peak_kw, log.site_power_kw) if t else log.site_power_kw
             error_kw = episodes.setpoint_kw[env, t] - log.ev_power_kw
-            total.tracking_error_kw2 += error_kw**2
             total.tracking_error_kwh += abs(error_kw) * site.step_hours
 
     for env in range(len(totals)):
         total = totals[env]
-        share_sum = share_squares = 0.0
+        share_sum = share_squares = unmet_kwh = 0.0
         for k in range(episodes.first_session[env], episodes.first_session[env + 1]):
             session = episodes.sessions[k]
             if session.departure > steps_done:
@@ -96,7 +93,7 @@ def _add_up(
             shortfall_kwh = max(session.desired_kwh - trace_kwh[-1], 0.0)
             total.sessions += 1
             total.satisfaction += satisfaction(trace_kwh[-1], session.desired_kwh)
-            total.unmet_kwh += shortfall_kwh
+            unmet_kwh += shortfall_kwh
             total.need_kwh += max(session.desired_kwh - session.arrival_kwh, 0.0)
             share = _share_of_need_met(session, shortfall_kwh)
             share_sum += share
@@ -107,7 +104,7 @@ def _add_up(
             total.cycle_loss += (rates[2] + rates[3] * soc_spread) * throughput_kwh
         total.capacity_loss = total.calendar_loss + total.cycle_loss
         total.satisfaction = total.satisfaction / total.sessions if total.sessions else 1.0
-        total.need_met = max(1 - total.unmet_kwh / total.need_kwh, 0.0) if total.need_kwh else 1.0
+        total.need_met = max(1 - unmet_kwh / total.need_kwh, 0.0) if total.need_kwh else 1.0
         jain = share_sum**2 / (total.sessions * share_squares) if share_squares else 1.0
         total.fairness = min(jain, 1.0)
 

@@ -1,13 +1,10 @@
-"""Agents' observations, in the order of `features.py`. Each value lies in [-1, 1]."""
+"""`tasks.observations`, which writes the first release's features by their places."""
 
 import math
 
-from ev2marl.core.battery import hours_to_target, target_kwh
-from ev2marl.core.episodes import known_reduction_kw
-from ev2marl.core.layout import Episodes, Floats32, Record, Records, SiteArrays, State
-from ev2marl.intrinsics import copy_into, natural, spread
-from ev2marl.jit import inner
-from ev2marl.tasks.sight import (
+from ev2marl._compat.core import known_reduction_kw
+from ev2marl._compat.intrinsics import spread
+from ev2marl._compat.sight import (
     MESSAGE_AT,
     MESSAGE_SIZE,
     POOLED_AT,
@@ -17,9 +14,15 @@ from ev2marl.tasks.sight import (
     STAY_HOURS,
     Sight,
 )
-from ev2marl.tasks.sight import RATING_SCALE_KW as RATING_SCALE_KW
-from ev2marl.tasks.sight import TALLY as TALLY
-from ev2marl.tasks.sight import sight_of as sight_of
+from ev2marl._compat.sight import RATING_SCALE_KW as RATING_SCALE_KW
+from ev2marl._compat.sight import TALLY as TALLY
+from ev2marl._compat.sight import sight_of as sight_of
+from ev2marl.core.battery import hours_to_target, target_kwh
+from ev2marl.core.layout import Episodes, Floats32, Record, Records
+from ev2marl.core.site import SiteArrays
+from ev2marl.core.state import State
+from ev2marl.intrinsics import copy_into, natural
+from ev2marl.jit import inner
 
 # The quantity at which a feature with no natural bound reads one half.
 PRICE_SCALE = 0.2
@@ -51,10 +54,7 @@ def observe_site(
     sight: Sight,
     out: Floats32,
 ) -> None:
-    """Fill `out[station, feature]` with what each agent sees before step `t`.
-
-    A step calls the three parts itself, to load the next env's memory between them.
-    """
+    """Fill `out[station, feature]` with what each agent sees before step `t`."""
     observe_ports(site, episodes, state, env, t, sight, out)
     announce(site, episodes, state, env, t, sight, out)
     hand_out(site, episodes, env, t, sight, out)

@@ -1,0 +1,231 @@
+"""The cost terms that tasks are made of. `docs/environments.md` explains each to users.
+
+A term is a weight times an amount. Its class holds that amount, each station's part of it, the
+metric that adds it up, and what it asks of the optimisers.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from ev2marl.core.layout import Floats, Record, Records
+from ev2marl.core.limits import excess_kw, loadings_at
+from ev2marl.core.site import SiteArrays
+from ev2marl.jit import inner
+from ev2marl.scenario import Task
+
+
+class Step(NamedTuple):
+    """One site in the step that has just run."""
+
+    site: SiteArrays
+    meters: Records  # METER [station]
+    flows: Records  # FLOW [limit]
+    log: Record  # LOG
+    setpoint_kw: float
+    hour: float  # since midnight on the site's clock
+
+
+@dataclass
+class Objective:
+    """What the optimisers plan for. In every task they first keep within the limits."""
+
+    # What is known, or to the oracle true.
+    charge_price: Floats  # [ev, step]
+    discharge_price: Floats  # [ev, step]
+    hour: Floats  # [step] since midnight on the site's clock
+    site_setpoint_kw: Callable[[], Floats]  # gives [step]
+
+    # What terms ask for.
+    buy: Floats  # [ev, step] the cost of a kWh charged
+    sell: Floats  # [ev, step] the gain from a kWh discharged
+    serves_drivers: bool = False  # whether unmet energy comes before any cost
+    setpoint_kw: Floats | None = None  # [step] the squared distance from this is a cost
+
+
+class Term:
+    """Subclass `OwnTerm` or `SharedTerm`."""
+
+    name: ClassVar[str]
+    metric: ClassVar[str | None] = None
+    """The metric that is the episode's sum of the amounts, whatever the task."""
+
+    def weight(self, task: Task) -> float:
+        """The reward for each unit of the amount."""
+        return -1.0
+
+    def plan(self, objective: Objective, task: Task) -> None:
+        """Add the term to the optimisers' objective."""
+
+
+class OwnTerm(Term):
+    """Each station has its own `amount(step, s)`, which must be zero while it has no EV."""
+
+    amount: ClassVar[Any]
+
+
+class SharedTerm(Term):
+    """The site has one `total(step)`. The stations' `share(step, s)` add up to it.
+
+    `added(step, s)` is the total less what it would have been had the station idled.
+    """
+
+    total: ClassVar[Any]
+    share: ClassVar[Any]
+    added: ClassVar[Any]
+    shares_vanish: ClassVar[bool] = False
+    """Whether all shares are zero when the total is, so that they need not be worked out."""
+
+
+class Profit(OwnTerm):
+    """Revenue less cost, as billed."""
+
+    name = metric = "profit"
+
+    def weight(self, task: Task) -> float:
+        return 1.0
+
+    @staticmethod
+    @inner
+    def amount(step: Step, s: int) -> Any:
+        return step.meters[s].profit
+
+    def plan(self, objective: Objective, task: Task) -> None:
+        objective.buy += objective.charge_price
+        objective.sell += objective.discharge_price
+
+
+class Throughput(OwnTerm):
+    """Battery wear, by the kWh charged or discharged."""
+
+    name = "throughput"
+
+    def weight(self, task: Task) -> float:
+        return -task.throughput_per_kwh
+
+    @staticmethod
+    @inner
+    def amount(step: Step, s: int) -> Any:
+        return step.meters[s].throughput_kwh
+
+    def plan(self, objective: Objective, task: Task) -> None:
+        objective.buy += task.throughput_per_kwh
+        objective.sell -= task.throughput_per_kwh
+
+
+class Unmet(OwnTerm):
+    """The kWh that leaving EVs lack."""
+
+    name, metric = "unmet", "unmet_kwh"
+
+    def weight(self, task: Task) -> float:
+        return -task.unmet_per_kwh
+
+    @staticmethod
+    @inner
+    def amount(step: Step, s: int) -> Any:
+        return step.meters[s].unmet_kwh
+
+    def plan(self, objective: Objective, task: Task) -> None:
+        objective.serves_drivers = True
+
+
+class Dissatisfaction(OwnTerm):
+    """The paper's `exp(-decay * satisfaction)` of each leaving EV. Serving drivers plans for it."""
+
+    name = "dissatisfaction"
+
+    def weight(self, task: Task) -> float:
+        return -task.dissatisfaction_scale
+
+    @staticmethod
+    @inner
+    def amount(step: Step, s: int) -> Any:
+        return step.meters[s].dissatisfaction
+
+
+@inner
+def _side_share_kw(excess: float, without_evs: float, own: float, pushed: float, n: int) -> float:
+    """A share of one side's overload: equal for what load or PV caused, else by power pushed."""
+    if excess <= 0:
+        return 0.0
+    ambient = min(excess, max(without_evs, 0.0))
+    return ambient / n + ((excess - ambient) * own / pushed if own > 0 else 0.0)
+
+
+class Overload(SharedTerm):
+    """The kWh beyond any shared limit."""
+
+    name, metric, shares_vanish = "overload", "overload_kwh", True
+
+    def weight(self, task: Task) -> float:
+        return -task.overload_per_kwh
+
+    @staticmethod
+    @inner
+    def total(step: Step) -> Any:
+        return step.log.overload_kwh
+
+    @staticmethod
+    @inner
+    def share(step: Step, s: int) -> Any:
+        site, share_kw = step.site, step.log.unowned_overload_kw / len(step.meters)
+        for loading in loadings_at(site, site.stations[s]):
+            flow, n = step.flows[loading.limit], site.limits[loading.limit].stations
+            own_kw, ev_kw = loading.share * step.meters[s].power_kw, flow.drawn_kw - flow.fed_kw
+            up_kw, down_kw = flow.room_up_kw, flow.room_down_kw
+            share_kw += _side_share_kw(ev_kw - up_kw, -up_kw, own_kw, flow.drawn_kw, n)
+            share_kw += _side_share_kw(down_kw - ev_kw, down_kw, -own_kw, flow.fed_kw, n)
+        return share_kw * site.step_hours
+
+    @staticmethod
+    @inner
+    def added(step: Step, s: int) -> Any:
+        added_kw = 0.0
+        for loading in loadings_at(step.site, step.site.stations[s]):
+            flow = step.flows[loading.limit]
+            own_kw, ev_kw = loading.share * step.meters[s].power_kw, flow.drawn_kw - flow.fed_kw
+            added_kw += excess_kw(flow, ev_kw) - excess_kw(flow, ev_kw - own_kw)
+        return added_kw * step.site.step_hours
+
+
+class Tracking(SharedTerm):
+    """The squared distance of the EVs' power from the setpoint, shared by Shapley value."""
+
+    name, metric = "tracking", "tracking_error_kw2"
+
+    @staticmethod
+    @inner
+    def total(step: Step) -> Any:
+        return (step.setpoint_kw - step.log.ev_power_kw) ** 2
+
+    @staticmethod
+    @inner
+    def share(step: Step, s: int) -> Any:
+        pulled_kw = 2 * step.setpoint_kw - step.log.ev_power_kw
+        return step.setpoint_kw**2 / len(step.meters) - step.meters[s].power_kw * pulled_kw
+
+    @staticmethod
+    @inner
+    def added(step: Step, s: int) -> Any:
+        power_kw = step.meters[s].power_kw
+        return -power_kw * (2 * (step.setpoint_kw - step.log.ev_power_kw) + power_kw)
+
+    def plan(self, objective: Objective, task: Task) -> None:
+        objective.setpoint_kw = objective.site_setpoint_kw()
+
+
+TASKS: dict[str, tuple[type[Term], ...]] = {
+    "profit": (Profit, Throughput, Unmet, Dissatisfaction, Overload),
+    "tracking": (Tracking,),
+}
+
+
+def terms_of(task: Task) -> list[Term]:
+    """The terms whose sum is the task's reward."""
+    return [kind() for kind in TASKS[task.name]]
+
+
+def has_term(task: Task, kind: type[Term]) -> bool:
+    """Whether the task's reward has such a term."""
+    return kind in TASKS[task.name]
