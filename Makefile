@@ -5,7 +5,7 @@ DEV := .venv
 # A prefix for the test command; .ci/run uses it to take the network away.
 ISOLATE ?=
 
-.PHONY: demo install test lint wheel-check constraints
+.PHONY: demo install test test-bounds lint wheel-check constraints
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/ev2marl compare
@@ -14,6 +14,10 @@ install: $(DEV)/installed
 
 test: $(DEV)/installed
 	$(ISOLATE) $(DEV)/bin/python -m pytest -n 2 --dist loadfile
+
+# Kernels check no bounds, so an index that is out of range would otherwise go unseen.
+test-bounds: $(DEV)/installed
+	NUMBA_BOUNDSCHECK=1 $(DEV)/bin/python -m pytest tests/core tests/tasks tests/safety
 
 lint: $(DEV)/installed
 	$(DEV)/bin/ruff check .

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ev2marl.files import write_atomically
+from ev2marl.support.files import write_atomically
 
 WHEELS = ["ev2gym==2.0.0", "simbench==1.6.3"]
 SIMBENCH = "simbench/networks/1-complete_data-mixed-all-0-sw/"

@@ -7,7 +7,8 @@ import gymnasium
 import pettingzoo
 
 from ev2marl import _compat
-from ev2marl.errors import DataWarning, InputError
+from ev2marl.support.errors import DataWarning, InputError
+from ev2marl.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ev2marl import wrappers
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from ev2marl.tasks.custom import Episode, Outcome, batched
     from ev2marl.tasks.view import View
 
-__version__ = "0.1.0"
 __all__ = [
     "DataWarning",
     "Episode",

@@ -12,7 +12,7 @@ from ev2marl.core.layout import Floats, Floats32
 from ev2marl.envs.messages import Link
 from ev2marl.envs.seeding import UsedSeeds, is_whole
 from ev2marl.envs.spaces import numbers
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 
 __all__ = [
     "DiscreteActions",

@@ -12,7 +12,7 @@ from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
 from ray.tune import register_env
 
 import ev2marl
-from ev2marl.cluster import ray_session
+from ev2marl.support.cluster import ray_session
 from ev2marl.wrappers import SeedOnce
 
 

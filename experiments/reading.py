@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ev2marl.errors import DataWarning
 from ev2marl.readers import read_sessions
+from ev2marl.support.errors import DataWarning
 from experiments.writeup import machine, markdown, publish
 
 HEADER = "Session;User;Ladestation;Anschluss;Beginn;Ende;Energie (kWh);Kosten;Standort;Modell"

@@ -24,8 +24,8 @@ from ev2marl.baselines.learned.folder import read_folder, write_folder
 from ev2marl.baselines.safe import Safe
 from ev2marl.evaluation.gap import gap_closed
 from ev2marl.evaluation.summary import marked
-from ev2marl.files import bundled
 from ev2marl.report.columns import GAP_CLOSED
+from ev2marl.support.files import bundled
 from experiments.writeup import machine, markdown, publish
 
 CASES = ("paper_tracking", "paper_profit", "workplace")

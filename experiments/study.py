@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 import ev2marl
 from ev2marl.cli.main import main as command
-from ev2marl.cluster import ray_session
 from ev2marl.evaluation.stored import as_csv, read_results
-from ev2marl.files import write_atomically
+from ev2marl.support.cluster import ray_session
+from ev2marl.support.files import write_atomically
 from experiments.writeup import RESULTS, publish
 
 

@@ -11,10 +11,10 @@ from collections.abc import Callable
 
 from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 
-from ev2marl.cluster import ray_session
+from ev2marl.support.cluster import ray_session
 from ev2marl.training.job import make_job
+from ev2marl.training.libraries import open_trainer
 from ev2marl.training.options import Ppo
-from ev2marl.training.trainer import open_trainer
 from experiments.plain_rllib import make_config
 from experiments.writeup import machine, markdown, publish
 

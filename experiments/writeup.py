@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ev2marl.cli.encoding import as_printed
-from ev2marl.files import write_atomically
+from ev2marl.support.files import write_atomically
 
 RESULTS = Path(__file__).parent / "results"
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from ev2marl.cluster import ray_session
+from ev2marl.support.cluster import ray_session
 from tests.builders import ROOT
 
 ORPHANING = """

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 
-from ev2marl import jit
+from ev2marl.compiler import jit
 from ev2marl.core.battery import respond
 from ev2marl.core.step import step_site
 from tests.builders import ROOT, run, scenario
@@ -17,8 +17,8 @@ from tests.builders import ROOT, run, scenario
 NOTICE = "compiling"
 PROGRAM = """
 import numpy as np
-from ev2marl.generate.signals import Signal
-print(Signal(0, 10, np.array([[1.0, 3.0]])).per_step(np.array([0]), 20, 1).item())
+from ev2marl.generate.resampling import RegularSeries
+print(RegularSeries(0, 10, np.array([[1.0, 3.0]])).per_step(np.array([0]), 20, 1).item())
 """
 
 

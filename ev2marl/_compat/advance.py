@@ -6,13 +6,13 @@ from ev2marl._compat import paper
 from ev2marl._compat.observations import observe_site
 from ev2marl._compat.rewards import Payment, pay
 from ev2marl._compat.sight import Sight
+from ev2marl.compiler.jit import kernel
 from ev2marl.core.layout import Episodes, Floats, Floats32
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
 from ev2marl.core.step import step_site
 from ev2marl.envs import prefetching
 from ev2marl.envs.advance import all_finite
-from ev2marl.jit import kernel
 
 PREFETCHED_STEPS = prefetching.GRID_STEPS
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ev2marl import intrinsics
+from ev2marl.compiler import intrinsics
+from ev2marl.compiler.jit import inner
 from ev2marl.core import limits, site, state
 from ev2marl.core.battery import _hours_along, _route
 from ev2marl.core.known import known_grid
 from ev2marl.core.layout import LIMIT, Episodes, Floats, Indices, Integers, Record, Records
-from ev2marl.jit import inner
 
 TRANSFORMER = LIMIT
 

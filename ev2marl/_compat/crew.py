@@ -11,12 +11,12 @@ import numpy as np
 from ev2marl._compat.advance import advance_envs
 from ev2marl._compat.rewards import Payment
 from ev2marl._compat.sight import Sight
+from ev2marl.compiler.intrinsics import array_at, atomic_add, atomic_max, yield_core
+from ev2marl.compiler.jit import inner, kernel, unchecked
 from ev2marl.core.layout import Episodes, Floats, Floats32, Integers
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
 from ev2marl.envs.advance import all_finite
-from ev2marl.intrinsics import array_at, atomic_add, atomic_max, yield_core
-from ev2marl.jit import inner, kernel, unchecked
 
 SLICES_PER_THREAD = 16
 # After 5 to 20 ms without a step, a helper sleeps. With less, one that a busy host holds up for a

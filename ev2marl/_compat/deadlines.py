@@ -1,10 +1,10 @@
 """The safety layer's look-ahead for one transformer alone."""
 
 from ev2marl._compat.core import known_room
+from ev2marl.compiler.jit import inner
 from ev2marl.core.battery import energy_before_charging, target_kwh
 from ev2marl.core.layout import Episodes, Records
 from ev2marl.core.site import SiteArrays
-from ev2marl.jit import inner
 from ev2marl.safety.deadlines import PLACED_KWH, _share_step
 
 

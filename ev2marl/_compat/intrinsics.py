@@ -7,7 +7,7 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils
 
-from ev2marl.intrinsics import _array, _intrinsic
+from ev2marl.compiler.intrinsics import _array, _intrinsic
 
 
 def _plain_spread(rows: Any, first: int, end: int, source: Any, column: int, count: int) -> None:

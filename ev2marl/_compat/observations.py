@@ -17,12 +17,12 @@ from ev2marl._compat.sight import (
 from ev2marl._compat.sight import RATING_SCALE_KW as RATING_SCALE_KW
 from ev2marl._compat.sight import TALLY as TALLY
 from ev2marl._compat.sight import sight_of as sight_of
+from ev2marl.compiler.intrinsics import copy_into, natural
+from ev2marl.compiler.jit import inner
 from ev2marl.core.battery import hours_to_target, target_kwh
 from ev2marl.core.layout import Episodes, Floats32, Record, Records
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
-from ev2marl.intrinsics import copy_into, natural
-from ev2marl.jit import inner
 
 # The quantity at which a feature with no natural bound reads one half.
 PRICE_SCALE = 0.2

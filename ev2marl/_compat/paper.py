@@ -1,9 +1,9 @@
 """`tasks.paper`, whose observations read the episodes themselves."""
 
+from ev2marl.compiler.jit import inner
 from ev2marl.core.known import known_grid
 from ev2marl.core.layout import Episodes, Floats32
 from ev2marl.core.state import State
-from ev2marl.jit import inner
 from ev2marl.observations.paper import BOUND as BOUND
 from ev2marl.observations.paper import HORIZON_STEPS as HORIZON_STEPS
 from ev2marl.observations.paper import size as size

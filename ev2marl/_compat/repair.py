@@ -1,8 +1,8 @@
 """The repairs for one transformer alone."""
 
+from ev2marl.compiler.jit import inner
 from ev2marl.core.battery import CURRENT_TOLERANCE_A, energy_before_charging, target_kwh
 from ev2marl.core.layout import Floats, Record, Records
-from ev2marl.jit import inner
 from ev2marl.safety.repair import MARGIN, current_to_hold, least_kw, most_kw
 
 

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
+from ev2marl.compiler.intrinsics import natural
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.layout import Episodes, Floats, Record
 from ev2marl.core.limits import excess_kw
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
-from ev2marl.intrinsics import natural
-from ev2marl.jit import inner, kernel
 from ev2marl.scenario import Task
 
 TERMS = {

@@ -5,6 +5,7 @@ Power is counted as offered, which is never less than what an EV then takes.
 
 import numpy as np
 
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.battery import (
     energy_after_charging,
     energy_before_charging,
@@ -15,7 +16,6 @@ from ev2marl.core.battery import (
 from ev2marl.core.layout import Floats, Integers, Record, Records
 from ev2marl.core.limits import loadings_at, loadings_of, room_left_kw, take_room
 from ev2marl.core.site import SiteArrays
-from ev2marl.jit import inner, kernel
 from ev2marl.tasks.view import View
 
 # Keeps rounding from leaving an EV just short, or a limit just over.

@@ -5,8 +5,8 @@ from typing import Any
 
 from ev2marl.config import Settings
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError
 from ev2marl.scenario import Scenario, Task
+from ev2marl.support.errors import InputError
 from ev2marl.tasks.view import View
 
 

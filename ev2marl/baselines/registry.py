@@ -9,7 +9,7 @@ from ev2marl.baselines import heuristics, learned, optimal
 from ev2marl.baselines.policy import Adapted, Catalogue, Policy
 from ev2marl.config import compose, settings_of
 from ev2marl.config.schema import Settings
-from ev2marl.errors import InputError, suggest
+from ev2marl.support.errors import InputError, suggest
 from ev2marl.tasks.custom import resolve
 
 # In the order of the default table.

@@ -25,7 +25,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ev2marl.errors import InputError, suggest
+from ev2marl.support.errors import InputError, suggest
 
 _TEXTS = ("kind", "timezone", "column", "unit", "decimal", "sheet")
 _FLAGS = ("day_first", "strict")
@@ -81,7 +81,7 @@ def _options(arguments: Sequence[str]) -> dict[str, Any]:
 
 def _ev2gym(path: str) -> str:
     from ev2marl.config.overrides import written
-    from ev2marl.readers.ev2gym import translate
+    from ev2marl.readers.from_ev2gym.config import translate
 
     settings, notes = translate(path)
     return "\n".join([*(f"{key}={written(value)}" for key, value in settings.items()), *notes])

@@ -20,8 +20,8 @@ from omegaconf import DictConfig
 from ev2marl.cli.messages import INTERRUPTED, plain_messages
 from ev2marl.config.compose import compose_file, groups
 from ev2marl.config.overrides import parse, quoted, written
-from ev2marl.errors import InputError
-from ev2marl.files import bundled
+from ev2marl.support.errors import InputError
+from ev2marl.support.files import bundled
 
 Job = Callable[[list[str], Path], None]
 """Takes one run's overrides and its output folder."""
@@ -135,7 +135,7 @@ def _start_ray(stack: ExitStack, by_key: dict[str, Override]) -> None:
         raise InputError(
             'The Ray launcher is not installed. In a clone: pip install ".[ray-launcher]"'
         )
-    from ev2marl.cluster import ray_session
+    from ev2marl.support.cluster import ray_session
 
     given = by_key.get("ray_address") or by_key.get("hydra.launcher.ray.init.address")
     address = given.value() if given else None

@@ -5,8 +5,8 @@ Show the cases, the policies, and the options of each config group.
 
 from collections.abc import Mapping, Sequence
 
-from ev2marl.errors import InputError
-from ev2marl.files import bundled
+from ev2marl.support.errors import InputError
+from ev2marl.support.files import bundled
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -5,8 +5,8 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from ev2marl import __version__
 from ev2marl.cli.messages import plain_messages
+from ev2marl.support.version import __version__
 
 # Each command's module has `main(arguments)`, and its docstring is the command's help.
 COMMANDS = {

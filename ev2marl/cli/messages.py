@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ev2marl.cli.encoding import any_character_prints
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 

@@ -20,14 +20,14 @@ The keys that describe the site are those of `ev2marl compare --help`.
 from collections.abc import Sequence
 from pathlib import Path
 
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 
 
 def main(arguments: Sequence[str]) -> None:
     """Run the command."""
     from ev2marl.evaluation.plan import make_plan
-    from ev2marl.files import write_atomically
     from ev2marl.report.film import film
+    from ev2marl.support.files import write_atomically
 
     episode, overrides = _split(arguments)
     plan = make_plan("workplace", None, None, None, overrides, {})

@@ -17,7 +17,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 
 _KEYS = ("figures", "overwrite")
 

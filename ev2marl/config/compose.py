@@ -17,9 +17,9 @@ from ev2marl.config.implied import DEFAULT_CASE, FILE_KEYS, case_name, implied
 from ev2marl.config.overrides import parse, quoted, written
 from ev2marl.config.own_fleet import keeping_own_discharge
 from ev2marl.config.schema import TASK_KEYS, Settings
-from ev2marl.errors import InputError, suggest
-from ev2marl.files import bundled
-from ev2marl.nested import leaves
+from ev2marl.support.errors import InputError, suggest
+from ev2marl.support.files import bundled
+from ev2marl.support.nested import leaves
 
 Config = DictConfig | Mapping[str, Any]
 

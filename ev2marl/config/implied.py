@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from ev2marl.files import bundled
-from ev2marl.nested import leaves
+from ev2marl.support.files import bundled
+from ev2marl.support.nested import leaves
 
 DEFAULT_CASE = "workplace"
 SERIES_KEYS = ("prices", "load", "pv", "setpoint")
@@ -26,7 +26,7 @@ def implied(config: Mapping[Any, Any], chosen: Collection[str]) -> dict[str, Any
     sections, values = _sections(), dict[str, Any]()
     log, ev2gym = config.get("sessions"), config.get("ev2gym")
     if ev2gym:
-        from ev2marl.readers.ev2gym import translate
+        from ev2marl.readers.from_ev2gym.config import translate
 
         values |= sections["ev2gym"] | translate(str(ev2gym)).settings
     if log and not ev2gym:

@@ -9,7 +9,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 
 # Keys whose value is a path or a name, whatever it looks like.
 _TEXT_KEY = re.compile(

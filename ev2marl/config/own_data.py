@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ev2marl.validation import Name, Validated, Whole
+from ev2marl.support.validation import Name, Validated, Whole
 
 # A header or a sheet may be named 2024.
 Label = Annotated[Name, BeforeValidator(str)]

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ev2marl.config.schema import EvModel
-from ev2marl.errors import DataWarning, InputError
+from ev2marl.support.errors import DataWarning, InputError
 
 
 def read_models(path: str) -> tuple[tuple[EvModel, ...], Sequence[str]]:
     """The models of a fleet file, and what was assumed about it."""
     from ev2marl.readers import read_records
-    from ev2marl.readers.ev2gym_parts import has_key, read_ev_specs
+    from ev2marl.readers.from_ev2gym.parts import has_key, read_ev_specs
 
     if has_key(path, "battery_capacity"):
         entries, said = read_ev_specs(path)

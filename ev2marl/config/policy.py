@@ -1,6 +1,6 @@
 """The `policy` group. `conf/policy/default.yaml` explains each key."""
 
-from ev2marl.validation import Count, Index, NonNegative, Positive, Share, Validated
+from ev2marl.support.validation import Count, Index, NonNegative, Positive, Share, Validated
 
 
 class PolicyOptions(Validated):

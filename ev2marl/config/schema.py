@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from ev2marl.config.own_data import Borrow, Read
 from ev2marl.config.policy import PolicyOptions
 from ev2marl.config.topology import Topology
-from ev2marl.nested import leaves
 from ev2marl.scenario import Degradation, Task
 from ev2marl.scenario.parts import Phases, check_power_ranges
 from ev2marl.scenario.time import StepMinutes, ZoneName
-from ev2marl.validation import (
+from ev2marl.support.nested import leaves
+from ev2marl.support.validation import (
     Count,
     Efficiency,
     Index,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag
 
 from ev2marl.scenario.parts import Phases
-from ev2marl.validation import Count, Name, NonNegative, Number, Positive, Validated
+from ev2marl.support.validation import Count, Name, NonNegative, Number, Positive, Validated
 
 
 class ListedStation(Validated):

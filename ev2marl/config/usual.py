@@ -10,9 +10,9 @@ import yaml
 
 from ev2marl.config.implied import DEFAULT_CASE, implied
 from ev2marl.config.schema import Settings
-from ev2marl.files import bundled
-from ev2marl.nested import leaves
 from ev2marl.scenario import Task
+from ev2marl.support.files import bundled
+from ev2marl.support.nested import leaves
 
 _GROUPS = ("topology", "fleet", "behaviour", "market", "grid", "task")
 

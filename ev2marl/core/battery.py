@@ -2,8 +2,8 @@
 
 import math
 
+from ev2marl.compiler.jit import inner
 from ev2marl.core.layout import Record
-from ev2marl.jit import inner
 
 # Actions are float32, so a request for exactly the minimum current may fall just short of it.
 CURRENT_TOLERANCE_A = 1e-4

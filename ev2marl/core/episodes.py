@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ev2marl.compiler.jit import kernel
 from ev2marl.core.layout import (
     EVENT,
     GRID,
@@ -18,7 +19,6 @@ from ev2marl.core.layout import (
     Records,
 )
 from ev2marl.core.site import Site
-from ev2marl.jit import kernel
 from ev2marl.scenario import Scenario, Session
 
 GRID_SERIES = ("load_kw", "pv_kw", "load_forecast_kw", "pv_forecast_kw")

@@ -6,6 +6,8 @@ this module, so a new field or series is hidden until it is let through here.
 
 import numpy as np
 
+from ev2marl.compiler.intrinsics import natural
+from ev2marl.compiler.jit import inner, kernel, unrolled
 from ev2marl.core.layout import (
     OBSERVED_FIELDS,
     PORT,
@@ -18,8 +20,6 @@ from ev2marl.core.layout import (
     record,
 )
 from ev2marl.core.site import SiteArrays
-from ev2marl.intrinsics import natural
-from ev2marl.jit import inner, kernel, unrolled
 
 # A battery whose state is hidden is shown as one that never fills.
 BOTTOMLESS_KWH = 1e9

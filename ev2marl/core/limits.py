@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.intrinsics import natural
+from ev2marl.compiler.jit import inlined, inner
 from ev2marl.core.layout import LIMIT, LOADING, Floats, Integers, Record, Records
-from ev2marl.intrinsics import natural
-from ev2marl.jit import inlined, inner
 from ev2marl.scenario import Station, Transformer
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.battery import connect
 from ev2marl.core.layout import (
     FLOW,
@@ -18,7 +19,6 @@ from ev2marl.core.layout import (
     Records,
 )
 from ev2marl.core.site import SiteArrays
-from ev2marl.jit import inner, kernel
 
 NEVER = 2**31 - 1
 

@@ -2,14 +2,14 @@
 
 import math
 
+from ev2marl.compiler.intrinsics import natural
+from ev2marl.compiler.jit import inner
 from ev2marl.core.battery import respond
 from ev2marl.core.known import outlook_at
 from ev2marl.core.layout import Episodes, Floats, Record, Records
 from ev2marl.core.limits import excess_kw, loadings_at
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import NEVER, State, arrive, depart
-from ev2marl.intrinsics import natural
-from ev2marl.jit import inner
 
 
 @inner

@@ -2,13 +2,13 @@
 
 import math
 
+from ev2marl.compiler.intrinsics import natural
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.layout import Episodes, Floats, Floats32
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
 from ev2marl.core.step import step_site
 from ev2marl.envs import prefetching
-from ev2marl.intrinsics import natural
-from ev2marl.jit import inner, kernel
 from ev2marl.observations.writer import (
     STATIONS,
     Writer,

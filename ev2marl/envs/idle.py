@@ -16,7 +16,7 @@ from ev2marl.core.site import Site
 from ev2marl.generate.fleet import ev_models
 from ev2marl.generate.notes import Notes
 from ev2marl.generate.topology import with_file
-from ev2marl.nested import leaves
+from ev2marl.support.nested import leaves
 
 
 class _Run:

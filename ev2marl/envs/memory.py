@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ev2marl.core.layout import GRID, LOG, METER, PORT, PRICE
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 
 # Where a container's share is stated.
 _GROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")

@@ -7,8 +7,8 @@ import numpy as np
 
 from ev2marl.core.layout import Floats32
 from ev2marl.envs.seeding import is_whole
-from ev2marl.errors import InputError
 from ev2marl.observations.features import Features
+from ev2marl.support.errors import InputError
 
 
 class Link:

@@ -11,8 +11,8 @@ from ev2marl.core.layout import Floats, Floats32
 from ev2marl.envs.setup import Case, set_up
 from ev2marl.envs.single import RENDER_FPS, RENDER_MODES, SingleSite, checked_render_mode
 from ev2marl.envs.spaces import Observer, StationActions, action_space
-from ev2marl.errors import InputError, suggest
 from ev2marl.observations.features import Features
+from ev2marl.support.errors import InputError, suggest
 from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
 
 Infos = dict[str, dict[str, Any]]

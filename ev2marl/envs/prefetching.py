@@ -7,11 +7,11 @@ this changes a result.
 
 from typing import Any
 
+from ev2marl.compiler.intrinsics import natural, prefetch
+from ev2marl.compiler.jit import inner
 from ev2marl.core.layout import GRID, LOG, METER, PORT, PRICE, SESSION, Episodes, Floats, Floats32
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
-from ev2marl.intrinsics import natural, prefetch
-from ev2marl.jit import inner
 
 LINE_BYTES, NUMBER_BYTES = 64, 8
 PORT_BYTES, SESSION_BYTES, LOG_BYTES = PORT.itemsize, SESSION.itemsize, LOG.itemsize

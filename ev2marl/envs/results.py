@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ev2marl.envs.simulation import Simulation
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 from ev2marl.tasks.custom import Episode, finite_array
 from ev2marl.tasks.ledger import term_metrics
 from ev2marl.tasks.metrics import measure

@@ -11,10 +11,10 @@ import numpy as np
 
 from ev2marl.envs import callers
 from ev2marl.envs.setup import Setup
-from ev2marl.errors import DataWarning, InputError
 from ev2marl.generate import Replay
 from ev2marl.generate.streams import Seeds, follow
-from ev2marl.notices import first_in_run
+from ev2marl.support.errors import DataWarning, InputError
+from ev2marl.support.notices import first_in_run
 
 Seed = int | Sequence[int | None] | None
 # RLlib may reset twice with its seed while it sets up.

@@ -14,10 +14,10 @@ from ev2marl.config.overrides import parse, quoted
 from ev2marl.config.schema import TASK_KEYS, Split
 from ev2marl.config.usual import changed_keys
 from ev2marl.envs.idle import idle_notes
-from ev2marl.errors import DataWarning, InputError, suggest
-from ev2marl.files import PathLike
 from ev2marl.generate import Generator, Replay, Source
 from ev2marl.scenario import Scenario
+from ev2marl.support.errors import DataWarning, InputError, suggest
+from ev2marl.support.files import PathLike
 from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction, resolve
 from ev2marl.tasks.metrics import METRIC_NAMES
 

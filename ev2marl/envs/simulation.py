@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ev2marl.compiler.jit import IS_COMPILED, unchecked
 from ev2marl.core.layout import Episodes, Floats, Floats32
 from ev2marl.core.state import State, initial_state
 from ev2marl.envs.advance import step_and_observe
@@ -14,14 +15,13 @@ from ev2marl.envs.memory import check_memory
 from ev2marl.envs.seeding import Seed, Seeder, is_whole
 from ev2marl.envs.setup import Setup
 from ev2marl.envs.thread_pool import StepPool, usable_cores
-from ev2marl.errors import InputError
 from ev2marl.generate.streams import Seeds
-from ev2marl.jit import IS_COMPILED, unchecked
 from ev2marl.observations import paper, writer
 from ev2marl.observations.features import Features
 from ev2marl.safety import SafetyLayer
 from ev2marl.scenario import Scenario
 from ev2marl.scenario.limits import check_size
+from ev2marl.support.errors import InputError
 from ev2marl.tasks.custom import Outcome, is_batched, reward_shares
 from ev2marl.tasks.ledger import ALL_TERMS, Ledger, amounts_by_station, new_ledger
 from ev2marl.tasks.terms import TASKS, Overload, Tracking, has_term

@@ -6,10 +6,10 @@ import pandas as pd
 
 from ev2marl.envs import results
 from ev2marl.envs.simulation import Simulation
-from ev2marl.errors import InputError, suggest
 from ev2marl.render.scene import Conditions, Scene
 from ev2marl.render.text import as_text
 from ev2marl.scenario import Scenario
+from ev2marl.support.errors import InputError, suggest
 from ev2marl.tasks.view import View
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from ev2marl.core.layout import Floats, Floats32, Integers
 from ev2marl.core.site import Site
 from ev2marl.envs.setup import Setup
 from ev2marl.envs.simulation import Simulation
-from ev2marl.errors import InputError, suggest
 from ev2marl.observations import paper
+from ev2marl.support.errors import InputError, suggest
 from ev2marl.tasks.custom import finite_array, is_batched
 
 

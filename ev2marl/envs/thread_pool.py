@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.intrinsics import array_at, atomic_add, atomic_max, yield_core
+from ev2marl.compiler.jit import inner, kernel, unchecked
 from ev2marl.core.layout import Episodes, Floats, Floats32, Integers
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
 from ev2marl.envs.advance import all_finite, step_and_observe
-from ev2marl.intrinsics import array_at, atomic_add, atomic_max, yield_core
-from ev2marl.jit import inner, kernel, unchecked
 from ev2marl.observations.writer import Writer
 from ev2marl.tasks.ledger import Ledger
 

@@ -13,7 +13,7 @@ from ev2marl.envs import results
 from ev2marl.envs.seeding import Seed, is_whole
 from ev2marl.envs.setup import Case, set_up
 from ev2marl.envs.spaces import Observer, action_space, numbers
-from ev2marl.errors import InputError, suggest
+from ev2marl.support.errors import InputError, suggest
 from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 
 # By task, the policy whose reward counts as 0. The oracle's counts as 1.
 GAP_RULES = {"profit": "least_laxity", "tracking": "round_robin"}

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ev2marl import __version__
 from ev2marl.evaluation.plan import Plan
 from ev2marl.generate import Replay
+from ev2marl.support.version import __version__
 
 # These decide where and how fast a run goes, and not what it finds.
 _NEUTRAL_KEYS = {"out", "overwrite", "workers", "ray_address", "figures"}

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from ev2marl import __version__
 from ev2marl.config.compose import config_of
-from ev2marl.errors import InputError
 from ev2marl.evaluation import stored
 from ev2marl.evaluation.identity import identity
 from ev2marl.evaluation.plan import Day, Plan
 from ev2marl.evaluation.play import Played, Row
-from ev2marl.files import claimed, write_atomically
 from ev2marl.scenario import Scenario
+from ev2marl.support.errors import InputError
+from ev2marl.support.files import claimed, write_atomically
+from ev2marl.support.version import __version__
 from ev2marl.tasks.metrics import NEED_METRICS
 
 JOURNAL = "unfinished.jsonl"

@@ -20,11 +20,11 @@ from ev2marl.config.overrides import quoted
 from ev2marl.core.layout import Records
 from ev2marl.envs.seeding import is_whole
 from ev2marl.envs.setup import Case, Setup, names_a_path, read_settings, set_up
-from ev2marl.errors import InputError, counted
 from ev2marl.generate import Generator
 from ev2marl.generate.stays import cut
 from ev2marl.scenario import Scenario
 from ev2marl.scenario.file import SUFFIX
+from ev2marl.support.errors import InputError, counted
 
 DEFAULT_EPISODES = 20
 CONTROL = "random+safety"

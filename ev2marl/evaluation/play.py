@@ -15,15 +15,15 @@ from ev2marl.baselines.heuristics import Sharing
 from ev2marl.baselines.learned.trained import Trained
 from ev2marl.baselines.optimal.base import Optimiser
 from ev2marl.baselines.safe import Safe
+from ev2marl.compiler.jit import stopwatch
 from ev2marl.core.layout import Floats
 from ev2marl.envs import results
 from ev2marl.envs.setup import RESULT_COLUMNS
 from ev2marl.envs.simulation import Simulation
 from ev2marl.envs.spaces import StationActions
-from ev2marl.errors import DataWarning, InputError
 from ev2marl.evaluation.plan import Day
 from ev2marl.evaluation.trace import Trace
-from ev2marl.jit import stopwatch
+from ev2marl.support.errors import DataWarning, InputError
 from ev2marl.tasks.metrics import NEED_METRICS
 
 Row = dict[str, Any]

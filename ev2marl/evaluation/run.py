@@ -13,12 +13,12 @@ from rich.console import Console
 from rich.progress import track
 
 from ev2marl.envs.setup import Case
-from ev2marl.errors import DataWarning, InputError
 from ev2marl.evaluation.output import Output
 from ev2marl.evaluation.plan import Plan, make_plan
 from ev2marl.evaluation.play import Played, Row
 from ev2marl.evaluation.stored import RESULTS, read_results
 from ev2marl.evaluation.workers import Task, play_tasks
+from ev2marl.support.errors import DataWarning, InputError
 from ev2marl.tasks.custom import MetricFunction, RewardFunction
 from ev2marl.tasks.metrics import NEED_METRICS
 

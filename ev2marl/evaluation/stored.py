@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from ev2marl.errors import InputError
 from ev2marl.evaluation.trace import Trace
-from ev2marl.formats import Format
 from ev2marl.scenario import Scenario
 from ev2marl.scenario.file import SUFFIX
+from ev2marl.support.errors import InputError
+from ev2marl.support.formats import Format
 from ev2marl.tasks.metrics import METRIC_NAMES, NEED_METRICS
 
 FORMAT, VERSION = "ev2marl-results", 1

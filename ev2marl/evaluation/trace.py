@@ -9,8 +9,8 @@ import numpy as np
 
 from ev2marl.core.layout import Floats, Floats32
 from ev2marl.envs.simulation import Simulation
-from ev2marl.errors import InputError
-from ev2marl.files import write_atomically
+from ev2marl.support.errors import InputError
+from ev2marl.support.files import write_atomically
 
 
 @dataclass(frozen=True)

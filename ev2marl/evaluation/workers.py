@@ -16,9 +16,9 @@ import loky
 from ev2marl.baselines import Policy
 from ev2marl.baselines.heuristics import Idle
 from ev2marl.baselines.optimal import SolverWarning
-from ev2marl.errors import InputError
 from ev2marl.evaluation.plan import Day
 from ev2marl.evaluation.play import Played, play_all
+from ev2marl.support.errors import InputError
 
 Task = tuple[Day, Mapping[str, Policy]]
 
@@ -155,7 +155,7 @@ def _end_with(lifeline: Any) -> None:
 
 
 def _on_ray(tasks: list[Task], workers: int | None, address: str) -> Iterator[Played]:
-    from ev2marl.cluster import ray_session
+    from ev2marl.support.cluster import ray_session
 
     with ray_session(address, workers) as cpus:
         import ray

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ev2marl.core.layout import Floats
-from ev2marl.files import bundled
-from ev2marl.generate.signals import Signal
+from ev2marl.generate.resampling import RegularSeries
+from ev2marl.support.files import bundled
 
 CURRENCY = "EUR"
 PROFILE_FIRST_DAY = int(np.datetime64("2016-01-01").astype(int))
@@ -16,11 +16,13 @@ PROFILE_DAYS = 364
 
 
 @functools.cache
-def dutch_prices() -> Signal:
+def dutch_prices() -> RegularSeries:
     """Day-ahead prices per kWh."""
     table = pd.read_csv(bundled("data") / "prices_nl.csv.gz")
     per_kwh = (table["eur_per_mwh"].to_numpy() / 1000).round(8)
-    return Signal(int(pd.Timestamp(table["utc"].iloc[0]).timestamp()), 3600, per_kwh[np.newaxis])
+    return RegularSeries(
+        int(pd.Timestamp(table["utc"].iloc[0]).timestamp()), 3600, per_kwh[np.newaxis]
+    )
 
 
 @functools.cache

@@ -6,18 +6,17 @@ from datetime import date, datetime, time, timedelta, tzinfo
 import numpy as np
 import pandas as pd
 
+from ev2marl.compiler.jit import kernel
 from ev2marl.config.schema import Settings, Split
 from ev2marl.core.episodes import wall_clock_s
 from ev2marl.core.layout import Flags, Integers, Records
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError, counted
 from ev2marl.generate import data, streams
 from ev2marl.generate.notes import Notes
+from ev2marl.generate.resampling import DAY_S, QUARTER_S
 from ev2marl.generate.series import Series
-from ev2marl.generate.signals import DAY_S, QUARTER_S
-from ev2marl.generate.splits import left_out_note, splits_met
-from ev2marl.generate.splits import split_of as split_of
-from ev2marl.jit import kernel
+from ev2marl.generate.splits import left_out_note, split_of, splits_met
+from ev2marl.support.errors import InputError, counted
 
 
 class Days:

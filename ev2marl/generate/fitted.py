@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.jit import kernel
 from ev2marl.core.episodes import wall_clock_s
 from ev2marl.core.layout import Floats, Integers, Records
 from ev2marl.core.site import Site
@@ -16,10 +17,9 @@ from ev2marl.generate import streams
 from ev2marl.generate.log import MOST_AC_KW, Log
 from ev2marl.generate.log_site import reach_kw
 from ev2marl.generate.notes import Notes
+from ev2marl.generate.resampling import DAY_S
 from ev2marl.generate.sessions import WEEK_S, week_s
-from ev2marl.generate.signals import DAY_S
 from ev2marl.generate.stays import VISIT, fill_visit, on_steps
-from ev2marl.jit import kernel
 
 
 class LoggedHabits(NamedTuple):

@@ -9,8 +9,8 @@ from ev2marl.config.schema import EvModel, Fleet
 from ev2marl.config.usual import built_in
 from ev2marl.core.layout import SESSION, Floats, Records
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError, counted
 from ev2marl.generate.notes import Notes
+from ev2marl.support.errors import InputError, counted
 
 
 class FleetTable(NamedTuple):

@@ -48,7 +48,7 @@ class Generator:
         notes = Notes(settings.strict)
         with notes.from_readers():
             if settings.ev2gym:
-                from ev2marl.readers.ev2gym import translate
+                from ev2marl.readers.from_ev2gym.config import translate
 
                 notes.add(*translate(settings.ev2gym).notes)
             log = Log(settings, notes) if settings.sessions else None

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.config.schema import DailyEvent, Grid
 from ev2marl.core.layout import EVENT, GRID, Floats, Integers, Records
 from ev2marl.core.site import Site
 from ev2marl.generate import data, streams
 from ev2marl.generate.data import PROFILE_DAYS, PROFILE_FIRST_DAY
-from ev2marl.generate.signals import DAY_S, QUARTER_S, mean_over
-from ev2marl.jit import inner, kernel
+from ev2marl.generate.resampling import DAY_S, QUARTER_S, mean_over
 
 # Consumers share a few profiles, so each reads its own from up to two weeks earlier or later.
 SHIFTED_WEEKS = 2

@@ -8,11 +8,11 @@ import numpy as np
 from ev2marl.config.topology import ListedStation, Topology
 from ev2marl.core.layout import Floats, Records
 from ev2marl.core.site import Site
-from ev2marl.errors import counted, suggest
 from ev2marl.generate.log import MOST_AC_KW, RATINGS_KW, Log, even_load, mean_kw, nominal_kw
 from ev2marl.generate.notes import Notes
 from ev2marl.generate.stays import on_steps, seat
 from ev2marl.generate.topology import one_by_one
+from ev2marl.support.errors import counted, suggest
 
 
 def with_stations(topology: Topology, log: Log, notes: Notes) -> Topology:

@@ -8,12 +8,12 @@ import numpy as np
 
 from ev2marl.config.schema import Settings
 from ev2marl.core.layout import PRICE, Integers, Records
-from ev2marl.errors import InputError, counted
 from ev2marl.generate import data
 from ev2marl.generate.notes import Notes
+from ev2marl.generate.resampling import RegularSeries
 from ev2marl.generate.series import Series, reading_options, signal_of
 from ev2marl.generate.sessions import FIRST_MONDAY_S, WEEK_S
-from ev2marl.generate.signals import Signal
+from ev2marl.support.errors import InputError, counted
 
 
 class Prices:
@@ -75,7 +75,7 @@ class Prices:
             if settings.borrow.prices:
                 raise InputError(f"{path} is a tariff for any year. Leave out borrow.prices.")
             # Two weeks, so that a step can run past Sunday midnight.
-            signal, currency = Signal(0, 60, np.tile(tariff.per_kwh, 2)), tariff.currency
+            signal, currency = RegularSeries(0, 60, np.tile(tariff.per_kwh, 2)), tariff.currency
         else:
             signal, currency = _read_series(path, wanted, options)
         if not has_site_column:
@@ -98,7 +98,7 @@ class Prices:
 
 def _read_series(
     path: str, names: Sequence[str | None], options: dict[str, Any]
-) -> tuple[Signal, str | None]:
+) -> tuple[RegularSeries, str | None]:
     from ev2marl.readers import on_regular_grid, read_price_table, read_prices
 
     if len(names) == 1:

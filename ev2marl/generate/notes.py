@@ -4,8 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ev2marl.errors import DataWarning, InputError
-from ev2marl.errors import counted as counted
+from ev2marl.support.errors import DataWarning, InputError
 
 
 class Notes:

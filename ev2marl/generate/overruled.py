@@ -12,10 +12,10 @@ from ev2marl.config import Settings, cases, compose, settings_of
 from ev2marl.config.implied import DEFAULT_CASE
 from ev2marl.core.layout import Episodes, Flags, Floats
 from ev2marl.core.site import Site
+from ev2marl.generate.resampling import QUARTER_S
 from ev2marl.generate.sessions import Habits
-from ev2marl.generate.signals import QUARTER_S
 from ev2marl.generate.streams import Seeds
-from ev2marl.nested import leaves
+from ev2marl.support.nested import leaves
 
 # A mean may be off by this share of itself, and a bound may cut this share of the draws.
 _OFF_SHARE, _CUT_SHARE = 0.1, 0.15

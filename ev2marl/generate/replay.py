@@ -4,10 +4,10 @@ import warnings
 
 from ev2marl.core.episodes import pack, site_of
 from ev2marl.core.layout import Episodes
-from ev2marl.errors import DataWarning
 from ev2marl.generate.generator import Aside
 from ev2marl.generate.streams import Seeds
 from ev2marl.scenario import Scenario
+from ev2marl.support.errors import DataWarning
 
 
 class Replay:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ev2marl.config.own_data import Reading
 from ev2marl.config.schema import Settings
-from ev2marl.errors import InputError, counted
 from ev2marl.generate.notes import Notes
-from ev2marl.generate.signals import Signal
+from ev2marl.generate.resampling import RegularSeries
+from ev2marl.support.errors import InputError, counted
 
 _NOUNS = {"load": "load", "pv": "PV", "setpoint": "setpoint"}
 
@@ -18,7 +18,7 @@ class Series(NamedTuple):
     """A dated signal that every episode reads."""
 
     name: str  # For messages.
-    signal: Signal
+    signal: RegularSeries
     borrowed_year: int | None
     is_own: bool = True
 
@@ -37,14 +37,14 @@ def reading_options(settings: Settings, key: str, site_timezone: str | None) -> 
     return options | {"strict": settings.strict, "config_key": key, "site_timezone": site_timezone}
 
 
-def signal_of(table: pd.DataFrame, path: str) -> Signal:
+def signal_of(table: pd.DataFrame, path: str) -> RegularSeries:
     """Columns on a regular UTC grid as a signal."""
     index = pd.DatetimeIndex(table.index)
     interval_s = (index[:1].shift(1)[0] - index[0]).total_seconds()
     if not interval_s.is_integer():
         raise InputError(f"{path}: the times differ by fractions of a second. Round them.")
     values = np.array(table.to_numpy(float).T, order="C")
-    return Signal(int(index[0].timestamp()), int(interval_s), values)
+    return RegularSeries(int(index[0].timestamp()), int(interval_s), values)
 
 
 def own_power(settings: Settings, notes: Notes) -> dict[str, Series]:
@@ -64,7 +64,7 @@ def own_power(settings: Settings, notes: Notes) -> dict[str, Series]:
     return found
 
 
-def _as_generation(signal: Signal, path: str, notes: Notes) -> Signal:
+def _as_generation(signal: RegularSeries, path: str, notes: Notes) -> RegularSeries:
     power_kw = signal.values
     if np.nansum(power_kw) < 0:
         notes.add(f"{path}: the PV is mostly negative, so negative values were read as generation.")

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.config.schema import Behaviour
 from ev2marl.core.battery import connect, energy_after_charging
 from ev2marl.core.layout import PORT, SESSION, Floats, Integers, Record, Records
 from ev2marl.core.site import Site, SiteArrays
 from ev2marl.generate import data, streams
 from ev2marl.generate.fleet import FleetTable
-from ev2marl.generate.signals import DAY_S, QUARTER_S, mean_over
-from ev2marl.jit import inner, kernel
+from ev2marl.generate.resampling import DAY_S, QUARTER_S, mean_over
 
 WEEK_S = 7 * DAY_S
 FIRST_MONDAY_S = 4 * DAY_S

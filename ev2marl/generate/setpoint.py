@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.layout import Episodes, Floats
 from ev2marl.core.site import SiteArrays
 from ev2marl.generate import streams
-from ev2marl.jit import inner, kernel
 
 MEDIAN_STEPS = 5
 # A larger stretch would hand the energy of stays that the median erased to other EVs.

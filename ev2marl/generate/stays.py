@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.battery import connect
 from ev2marl.core.layout import PORT, SESSION, Floats, Integers, Record, Records, record
 from ev2marl.core.site import Site
 from ev2marl.generate import streams
 from ev2marl.generate.fleet import FleetTable
-from ev2marl.jit import inner, kernel
 
 # Logs round to the minute, so stays that follow each other may seem to overlap.
 ROUNDING_S = 60

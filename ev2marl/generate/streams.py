@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ev2marl.compiler.intrinsics import natural
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.layout import Floats
-from ev2marl.intrinsics import natural
-from ev2marl.jit import inner, kernel
 
 Seeds = NDArray[np.uint64]
 Stream = np.uint64

@@ -5,10 +5,10 @@ from collections import Counter
 from typing import Any
 
 from ev2marl.config.topology import ListedStation, ListedTransformer, Topology
-from ev2marl.errors import InputError, suggest
 from ev2marl.generate.notes import Notes
 from ev2marl.scenario import Station, Transformer
 from ev2marl.scenario.limits import check_size
+from ev2marl.support.errors import InputError, suggest
 
 _TEXT_COLUMNS = ("name", "station", "transformer", "kind")
 _WHOLE_COLUMNS = ("count", "ports", "phases")
@@ -19,7 +19,7 @@ def with_file(topology: Topology, notes: Notes) -> Topology:
     """The topology with the stations and transformers of its file, if it has one."""
     if (path := topology.file) is None:
         return topology
-    from ev2marl.readers.ev2gym_parts import has_key, read_network
+    from ev2marl.readers.from_ev2gym.parts import has_key, read_network
 
     if not has_key(path, "charging_stations"):
         return _with_table(topology, path)

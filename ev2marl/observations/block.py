@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from ev2marl.compiler.jit import Function, inner
 from ev2marl.core.layout import Integers, Record, Records, record
 from ev2marl.core.site import Site
-from ev2marl.jit import Function, inner
 from ev2marl.scenario import Task
 
 # What the stations under one limit report, each weighted by its share.

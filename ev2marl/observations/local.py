@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ev2marl.compiler.intrinsics import natural
+from ev2marl.compiler.jit import inner
 from ev2marl.core.battery import hours_to_target, target_kwh
 from ev2marl.core.layout import Record, Records
-from ev2marl.intrinsics import natural
-from ev2marl.jit import inner
 from ev2marl.observations.block import AtPort, AtTariff, Block, share, soft
 
 # The quantity at which a feature with no natural bound reads one half.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ev2marl.compiler.jit import inner
 from ev2marl.core.layout import Floats32, Record, Records
 from ev2marl.core.site import Site
-from ev2marl.jit import inner
 
 HORIZON_STEPS = 20
 # Raw kW and kWh have no natural bound; this one keeps the space finite.

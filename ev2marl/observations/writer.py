@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.intrinsics import copy_into, fill_rows, natural
+from ev2marl.compiler.jit import inlined, inner, tupled, unrolled
 from ev2marl.core.known import KNOWN_PORT, OUTLOOK, fill_outlook
 from ev2marl.core.layout import Episodes, Floats32, Integers, Records
 from ev2marl.core.limits import loadings_at
 from ev2marl.core.site import Site, SiteArrays
 from ev2marl.core.state import State
-from ev2marl.intrinsics import copy_into, fill_rows, natural
-from ev2marl.jit import inlined, inner, tupled, unrolled
 from ev2marl.observations import paper
 from ev2marl.observations.block import MOMENT, TALLY, AtLimit, AtPort, AtTariff, share
 from ev2marl.observations.features import BLOCKS, Features

@@ -7,9 +7,9 @@ from ev2marl.readers.api import (
     read_prices,
     read_sessions,
 )
-from ev2marl.readers.intervals import on_regular_grid
 from ev2marl.readers.records import Record, read_records
 from ev2marl.readers.report import Report
+from ev2marl.readers.timeseries.intervals import on_regular_grid
 
 __all__ = [
     "Record",

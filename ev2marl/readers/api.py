@@ -9,12 +9,16 @@ from typing import TypedDict, Unpack
 
 import pandas as pd
 
-from ev2marl.errors import DataWarning, suggest
-from ev2marl.files import PathLike
-from ev2marl.readers.intervals import on_regular_grid
+from ev2marl.readers.containers.source import Source
+from ev2marl.readers.containers.tables import Table, load_table, quoted, words
+from ev2marl.readers.logs.session_columns import ENERGY_WORDS, STATION_WORDS, looks_like_sessions
+from ev2marl.readers.logs.sessions import understand_sessions
 from ev2marl.readers.report import Kind, Report, announce
-from ev2marl.readers.series import understand_series
-from ev2marl.readers.series_columns import (
+from ev2marl.readers.times.time_columns import END_WORDS, START_WORDS, TIME_WORDS, time_contents
+from ev2marl.readers.times.zones import check_zone_settings
+from ev2marl.readers.timeseries.intervals import on_regular_grid
+from ev2marl.readers.timeseries.series import understand_series
+from ev2marl.readers.timeseries.series_columns import (
     POWER_WORDS,
     PRICE_WORDS,
     SeriesKind,
@@ -22,15 +26,11 @@ from ev2marl.readers.series_columns import (
     is_price,
     value_columns,
 )
-from ev2marl.readers.session_columns import ENERGY_WORDS, STATION_WORDS, looks_like_sessions
-from ev2marl.readers.sessions import understand_sessions
-from ev2marl.readers.source import Source
-from ev2marl.readers.tables import Table, load_table, quoted, words
-from ev2marl.readers.tariff import Tariff, clock_columns, understand_tariff
-from ev2marl.readers.time_columns import END_WORDS, START_WORDS, TIME_WORDS, time_contents
-from ev2marl.readers.timeline import read_timeline
-from ev2marl.readers.units import is_price_unit, unit_in
-from ev2marl.readers.zones import check_zone_settings
+from ev2marl.readers.timeseries.tariff import Tariff, clock_columns, understand_tariff
+from ev2marl.readers.timeseries.timeline import read_timeline
+from ev2marl.readers.values.units import is_price_unit, unit_in
+from ev2marl.support.errors import DataWarning, suggest
+from ev2marl.support.files import PathLike
 
 _HEADER_WORDS = re.compile(
     "|".join(

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ev2marl.errors import DataWarning, suggest
-from ev2marl.files import PathLike
-from ev2marl.readers.numbers import attached_units, parse_numbers
-from ev2marl.readers.source import Source
-from ev2marl.readers.tables import Column, Table, load_table, squeeze
+from ev2marl.readers.containers.source import Source
+from ev2marl.readers.containers.tables import Column, Table, load_table, squeeze
+from ev2marl.readers.values.numbers import attached_units, parse_numbers
+from ev2marl.support.errors import DataWarning, suggest
+from ev2marl.support.files import PathLike
 
 Value = str | int | float
 

@@ -10,8 +10,8 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ev2marl.errors import DataWarning
-from ev2marl.readers.tables import Table
+from ev2marl.readers.containers.tables import Table
+from ev2marl.support.errors import DataWarning
 
 Kind = Literal["sessions", "prices", "power"]
 Mask = NDArray[np.bool_]

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ev2marl import errors
 from ev2marl.core.site import Site
 from ev2marl.envs.setup import RESULT_COLUMNS
 from ev2marl.evaluation.stored import CONFIG, RESULTS, StoredRun, require_numbers
 from ev2marl.evaluation.summary import marked, measures_need, summarise
 from ev2marl.report.columns import COLUMNS, GOALS, Column
 from ev2marl.report.stated import Stated
+from ev2marl.support import errors
 from ev2marl.tasks.metrics import METRIC_NAMES
 
 _ONLY_IF_USED = ("energy_discharged_kwh",)

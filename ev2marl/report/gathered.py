@@ -7,15 +7,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from ev2marl.errors import InputError, counted
 from ev2marl.evaluation.stored import REPORT, as_csv, holds
-from ev2marl.files import write_atomically
 from ev2marl.report import overview, tables, wording
 from ev2marl.report.columns import COLUMNS, Column
 from ev2marl.report.comparison import Comparison
 from ev2marl.report.page import Drawing, Exhibit, Page, Section, require_ours, write_page
 from ev2marl.report.sweep import Sweep, as_text
 from ev2marl.report.tables import EACH_CURRENCY, Cell, Table
+from ev2marl.support.errors import InputError, counted
+from ev2marl.support.files import write_atomically
 
 GATHERED = "sweep.csv"
 _CURVES = ("reward", "need_met", "tracking_error_kw2", "profit", "satisfaction", "overload_kwh")

@@ -12,12 +12,12 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from ev2marl import __version__
-from ev2marl.errors import DataWarning, InputError
 from ev2marl.evaluation.stored import FIGURES, MAKER, REPORT, holds
-from ev2marl.files import write_atomically
 from ev2marl.render.style import styled
 from ev2marl.report.tables import Table
+from ev2marl.support.errors import DataWarning, InputError
+from ev2marl.support.files import write_atomically
+from ev2marl.support.version import __version__
 
 _METADATA: dict[str, dict[str, Any]] = {
     "svg": {"Creator": None, "Date": None, "Format": None, "Type": None},

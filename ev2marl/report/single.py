@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ev2marl.core.episodes import site_of
 from ev2marl.core.site import Site
-from ev2marl.errors import DataWarning, InputError, counted
 from ev2marl.evaluation.stored import (
     CONFIG,
     FIGURES,
@@ -24,6 +23,7 @@ from ev2marl.report.comparison import Comparison, comparisons_of
 from ev2marl.report.day import DayFigures
 from ev2marl.report.page import Drawing, Exhibit, Page, Section, write_page
 from ev2marl.scenario import Scenario
+from ev2marl.support.errors import DataWarning, InputError, counted
 
 
 def write_report(

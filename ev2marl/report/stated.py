@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict
 
-from ev2marl.validation import Validated
+from ev2marl.support.validation import Validated
 
 
 class _Part(Validated):

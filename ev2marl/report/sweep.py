@@ -10,12 +10,12 @@ from typing import Any
 import yaml
 
 from ev2marl.config.overrides import parse
-from ev2marl.errors import InputError
 from ev2marl.evaluation.stored import CONFIG, MANIFEST, RESULTS, StoredRun
-from ev2marl.nested import leaves
 from ev2marl.report.comparison import Comparison, comparisons_of
 from ev2marl.report.single import traced_site
 from ev2marl.report.trained import PROGRESS, TrainedRun
+from ev2marl.support.errors import InputError
+from ev2marl.support.nested import leaves
 
 LAUNCHED = "multirun.yaml"
 _MOST_KEYS = 4

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ev2marl.errors import counted
 from ev2marl.evaluation.stored import TracedDay
 from ev2marl.evaluation.summary import paired_differences, summarise
 from ev2marl.report.columns import COLUMNS, GAP_CLOSED, Column
 from ev2marl.report.comparison import Comparison
 from ev2marl.report.gap import Gap, gap_of
+from ev2marl.support.errors import counted
 
 FEWER_DAYS = "* Over fewer days than were run, so not comparable with the other rows."
 NO_NEED = (

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ev2marl.config import Settings
 from ev2marl.envs.setup import set_up
-from ev2marl.errors import InputError
 from ev2marl.evaluation.stored import read_config, read_table, require_numbers
 from ev2marl.generate.data import CURRENCY
+from ev2marl.support.errors import InputError
 from ev2marl.tasks.metrics import NEED_METRICS
 
 PROGRESS = "progress.csv"

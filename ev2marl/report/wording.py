@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from ev2marl.baselines import BUILT_IN
-from ev2marl.errors import counted
 from ev2marl.report.columns import COLUMNS, GAP_CLOSED
 from ev2marl.report.comparison import Comparison
 from ev2marl.report.tables import SLACK_KWH, columns_of
+from ev2marl.support.errors import counted
 
 SERVED = 0.99
 INTRODUCTION = (

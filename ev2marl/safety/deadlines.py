@@ -5,11 +5,11 @@ most charging time left to place, which is the best order when all share the sam
 Whatever is left over has to be charged in the current step.
 """
 
+from ev2marl.compiler.jit import inner
 from ev2marl.core.battery import energy_before_charging, target_kwh
 from ev2marl.core.layout import Integers, Records
 from ev2marl.core.limits import loadings_at
 from ev2marl.core.site import SiteArrays
-from ev2marl.jit import inner
 
 PLACED_KWH = 1e-7
 

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.battery import CURRENT_TOLERANCE_A, respond
 from ev2marl.core.known import KNOWN_PORT, Known, conceal
 from ev2marl.core.layout import Episodes, Floats, Integers, Records
 from ev2marl.core.limits import coupled
 from ev2marl.core.site import Site, SiteArrays
 from ev2marl.core.step import asked_a, station_scales
-from ev2marl.errors import InputError
-from ev2marl.jit import inner, kernel
 from ev2marl.safety import repair
 from ev2marl.safety.deadlines import set_goals
 from ev2marl.safety.layout import CAR, CHANGES
+from ev2marl.support.errors import InputError
 from ev2marl.tasks.view import View
 
 # Where limits overlap, feeding back less for one can overload another, so the two take turns.

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from ev2marl.compiler.jit import inner
 from ev2marl.core.battery import (
     CURRENT_TOLERANCE_A,
     energy_before_charging,
@@ -14,7 +15,6 @@ from ev2marl.core.battery import (
 from ev2marl.core.layout import Floats, Record, Records
 from ev2marl.core.limits import loadings_at, room_left_kw, take_room
 from ev2marl.core.site import SiteArrays
-from ev2marl.jit import inner
 
 # Smaller breaches are float32 rounding of a safe action.
 TOLERANCE_KW = 1e-4

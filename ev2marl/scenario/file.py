@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
-from ev2marl.files import PathLike, write_atomically
-from ev2marl.formats import Format
 from ev2marl.scenario.limits import MAX_SCENARIO_FILE_BYTES
+from ev2marl.support.files import PathLike, write_atomically
+from ev2marl.support.formats import Format
 
 FORMAT, VERSION = "ev2marl-scenario", 1
 _FILE = Format(FORMAT, VERSION, "scenario file", MAX_SCENARIO_FILE_BYTES)

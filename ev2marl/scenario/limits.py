@@ -1,6 +1,6 @@
 """The largest runs that are accepted, so that a slip of the finger cannot exhaust a machine."""
 
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 
 MAX_PORTS = 200_000
 MAX_STEPS = 2_000_000

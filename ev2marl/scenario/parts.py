@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ev2marl.validation import (
+from ev2marl.support.validation import (
     Count,
     Efficiency,
     Index,

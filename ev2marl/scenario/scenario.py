@@ -8,14 +8,14 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ev2marl.errors import suggest
-from ev2marl.files import PathLike
 from ev2marl.scenario import file
 from ev2marl.scenario.limits import check_size
 from ev2marl.scenario.parts import Series, Session, Station, Transformer
 from ev2marl.scenario.task import Degradation, Task
 from ev2marl.scenario.time import StepMinutes, ZoneName, zone_named
-from ev2marl.validation import Count, Name, Validated, require
+from ev2marl.support.errors import suggest
+from ev2marl.support.files import PathLike
+from ev2marl.support.validation import Count, Name, Validated, require
 
 
 class Scenario(Validated):

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ev2marl.validation import NonNegative, Number, Positive, Validated
+from ev2marl.support.validation import NonNegative, Number, Positive, Validated
 
 
 class Task(Validated):

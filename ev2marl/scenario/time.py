@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, PlainSerializer
 
-from ev2marl.errors import InputError
-from ev2marl.validation import Number, require
+from ev2marl.support.errors import InputError
+from ev2marl.support.validation import Number, require
 
 
 def zone_named(name: str) -> tzinfo:

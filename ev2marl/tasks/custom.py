@@ -11,8 +11,8 @@ from hydra.errors import InstantiationException
 from hydra.utils import get_object, instantiate
 
 from ev2marl.core.layout import Floats
-from ev2marl.errors import InputError
 from ev2marl.scenario import Scenario
+from ev2marl.support.errors import InputError
 from ev2marl.tasks.view import View
 
 

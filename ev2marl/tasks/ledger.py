@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.intrinsics import natural
+from ev2marl.compiler.jit import inlined, inner, kernel, tupled
 from ev2marl.core.layout import Episodes, Floats
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
-from ev2marl.intrinsics import natural
-from ev2marl.jit import inlined, inner, kernel, tupled
 from ev2marl.scenario import Task
 from ev2marl.tasks.terms import TASKS, OwnTerm, SharedTerm, Step, has_term
 

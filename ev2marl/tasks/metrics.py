@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.layout import Episodes, Floats, Record, Records, record
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
 from ev2marl.core.step import satisfaction
-from ev2marl.jit import inner, kernel
 from ev2marl.scenario import Degradation
 
 METRICS = record(

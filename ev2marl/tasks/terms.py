@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+from ev2marl.compiler.jit import inner
 from ev2marl.core.layout import Floats, Record, Records
 from ev2marl.core.limits import excess_kw, loadings_at
 from ev2marl.core.site import SiteArrays
-from ev2marl.jit import inner
 from ev2marl.scenario import Task
 
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.known import Known, known_ports
 from ev2marl.core.layout import Episodes, Flags, Floats, Floats32, Record, Records
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError
-from ev2marl.jit import inner, kernel
 from ev2marl.observations.features import Features
 from ev2marl.scenario import Task
+from ev2marl.support.errors import InputError
 
 
 class Room(NamedTuple):

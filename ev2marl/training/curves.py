@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from tensorboardX import SummaryWriter  # type: ignore[import-untyped]
 
 from ev2marl.evaluation.stored import as_csv
-from ev2marl.files import write_atomically
+from ev2marl.support.files import write_atomically
 from ev2marl.training.output import CURVE, PROGRESS, TENSORBOARD
 
 Row = Mapping[str, float]

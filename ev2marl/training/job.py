@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 from ev2marl.config.compose import compose_file, config_of, plain, settings_of
 from ev2marl.config.overrides import parse, quoted
 from ev2marl.envs.setup import Setup, set_up
-from ev2marl.errors import DataWarning, InputError, suggest
+from ev2marl.support.errors import DataWarning, InputError, suggest
 from ev2marl.training.options import ALGORITHMS, Algo, Options, Sb3
 
 # Where a run happens, as opposed to what it does.

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from ev2marl.config.schema import Split
-from ev2marl.validation import Count, Index, Name, NonNegative, Positive, Share, Validated
+from ev2marl.support.validation import Count, Index, Name, NonNegative, Positive, Share, Validated
 
 MAX_HIDDEN_UNITS = 8192
 

@@ -11,9 +11,8 @@ from typing import Any
 
 import yaml
 
-from ev2marl.errors import InputError
-from ev2marl.files import claimed as claimed
-from ev2marl.files import write_atomically
+from ev2marl.support.errors import InputError
+from ev2marl.support.files import write_atomically
 from ev2marl.training.inputs import digests_of_inputs
 from ev2marl.training.job import Job
 

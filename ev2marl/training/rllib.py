@@ -20,8 +20,8 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED
 
 from ev2marl.baselines.learned.network import Network
-from ev2marl.errors import InputError
 from ev2marl.observations.features import Features
+from ev2marl.support.errors import InputError
 from ev2marl.training.job import Job
 from ev2marl.training.module import ActorCritic
 from ev2marl.training.options import IndependentPpo, Ppo, Sac, SharedPpo

@@ -11,8 +11,8 @@ from ev2marl.core.layout import Flags, Floats, Floats32, Integers
 from ev2marl.envs.seeding import Seed
 from ev2marl.envs.setup import Setup
 from ev2marl.envs.spaces import Observer
-from ev2marl.errors import InputError
 from ev2marl.observations.features import Features
+from ev2marl.support.errors import InputError
 from ev2marl.tasks.terms import Profit, Unmet, has_term
 from ev2marl.training.shaping import potentials
 

@@ -9,16 +9,17 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from ev2marl import __version__
 from ev2marl.baselines.learned.card import Card, Training
 from ev2marl.baselines.learned.folder import read_folder, write_folder
 from ev2marl.baselines.learned.network import Network
-from ev2marl.files import claimed
 from ev2marl.observations.features import OBSERVATION_VERSION
+from ev2marl.support.files import claimed
+from ev2marl.support.version import __version__
 from ev2marl.training.curves import Curves
 from ev2marl.training.job import Job
+from ev2marl.training.libraries import open_trainer
 from ev2marl.training.output import POLICY, Output, Tally, read_tally, reading
-from ev2marl.training.trainer import Trainer, open_trainer
+from ev2marl.training.trainer import Trainer
 from ev2marl.training.validation import validate, validate_afap
 
 CHECKPOINT_EVERY_S = 60.0

@@ -12,7 +12,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from ev2marl.baselines.learned.network import Network, stretched
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 from ev2marl.training.job import Job
 from ev2marl.training.options import Sb3
 from ev2marl.training.scaled import CentralEnv, measure_scales

@@ -11,7 +11,7 @@ from ev2marl.baselines.learned.card import Design
 from ev2marl.baselines.learned.network import Network
 from ev2marl.core.layout import Floats32
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 
 # An input that hardly varied under random actions may vary more under a trained policy.
 LEAST_SPREAD = 0.1

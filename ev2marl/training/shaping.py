@@ -6,11 +6,11 @@ in potential to each reward leaves the best policy as it was, since every stay e
 
 import numpy as np
 
+from ev2marl.compiler.jit import kernel
 from ev2marl.core.battery import energy_after_charging
 from ev2marl.core.layout import Episodes, Floats, Records
 from ev2marl.core.site import SiteArrays
 from ev2marl.envs.simulation import Simulation
-from ev2marl.jit import kernel
 from ev2marl.tasks.terms import Profit, has_term
 
 

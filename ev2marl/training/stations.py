@@ -6,7 +6,7 @@ import numpy as np
 from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError, suggest
+from ev2marl.support.errors import InputError, suggest
 from ev2marl.training.options import IndependentPpo
 from ev2marl.training.scaled import ScaledSimulation
 

@@ -1,8 +1,6 @@
 """What a run needs from a learning library."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +8,6 @@ from ev2marl.baselines.learned.actors import layout_of
 from ev2marl.baselines.learned.card import Design, Scope
 from ev2marl.baselines.learned.network import Network
 from ev2marl.training.job import Job
-from ev2marl.training.options import Sb3
 
 
 class Trainer(ABC):
@@ -53,28 +50,3 @@ def design_for(job: Job, scope: Scope, **details: Any) -> Design:
         "layout": layout_of(site, task) if scope == "site" else {},
     }
     return Design.from_dict(usual | details)
-
-
-@contextmanager
-def open_trainer(job: Job, agent_steps: int = 0) -> Iterator[Trainer]:
-    """The trainer of `job`, with Ray running if it needs it. `agent_steps` are already done."""
-    import torch
-
-    # The networks are too small to gain from threads, and one thread repeats exactly.
-    torch.set_num_threads(1)
-    seed = job.seed_from(agent_steps)
-    if isinstance(job.algo, Sb3):
-        from ev2marl.training.sb3 import Sb3Trainer
-
-        with closing(Sb3Trainer(job, job.algo, seed)) as trainer:
-            yield trainer
-        return
-
-    from ev2marl.cluster import ray_session
-
-    settings = job.setup.settings
-    with ray_session(settings.ray_address, settings.workers) as most_runners:
-        from ev2marl.training.rllib import rllib_trainer
-
-        with closing(rllib_trainer(job, seed, most_runners)) as rllib:
-            yield rllib

@@ -1,5 +1,6 @@
 """Programs that import from the subpackages of the first release still work."""
 
+import ast
 import math
 import threading
 from pathlib import Path
@@ -8,14 +9,14 @@ import numba
 import numpy as np
 import pytest
 from ev2marl.envs.threads import run_parts
+from ev2marl.jit import copy_into, prefetch
 from ev2marl.tasks.observations import Sight, observe_site, sight_of
 from ev2marl.tasks.rewards import payment_of
 
 from ev2marl.core.battery import hours_to_charge
 from ev2marl.core.layout import State
 from ev2marl.envs.advance import advance
-from ev2marl.jit import copy_into, prefetch
-from tests.builders import awkward, run, scenario, session
+from tests.builders import ROOT, awkward, run, scenario, session
 from tests.compatibility.modules import arguments, still_takes
 
 NAMES = Path(__file__).parent / "version_1" / "module_names.txt"
@@ -105,3 +106,74 @@ def test_parts_run_side_by_side():
     meeting, done = threading.Barrier(3, timeout=60), []
     run_parts(lambda part: done.append((part, meeting.wait())), 3)
     assert sorted(part for part, _ in done) == [0, 1, 2]
+
+
+def test_a_moved_module_is_the_live_one():
+    import ev2marl.errors
+
+    from ev2marl.readers import stamps
+    from ev2marl.readers.times import stamps as live
+
+    assert stamps is live
+    assert ev2marl.errors.InputError is ev2marl.InputError
+    assert isinstance(run(scenario(), [])._simulation.state, State)
+    with pytest.raises(ImportError):
+        from ev2marl.core.layout import Stat  # noqa: F401
+
+
+def test_live_code_names_nothing_that_has_moved():
+    from ev2marl._compat.table import MODULES, NAMES
+
+    gone = {*MODULES} | {
+        f"{module}.{name}"
+        for module, homes in NAMES.items()
+        for name in " ".join(homes.values()).split()
+    }
+    used = set()
+    for path in (ROOT / "ev2marl").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                used |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+                assert "_compat" in path.parts or "_compat." not in node.module, path
+    assert {f"ev2marl.{name}" for name in gone} & used == set()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_retired_code_agrees_with_the_live_code(seed):
+    from ev2marl.baselines.optimal.problem import Problem, foreseen
+    from ev2marl.core.metrics import measure
+    from ev2marl.envs.crew import Crew
+
+    from ev2marl.baselines.optimal.plan import Plan, cost
+    from ev2marl.core.layout import SiteArrays
+
+    day = awkward(seed)
+    env = run(day, [1, -1, 0.5, 1])
+    simulation = env._simulation
+    site, episodes, state = SiteArrays(*simulation.site.arrays[:5]), *simulation._world[1:3]
+    measured = measure(site, episodes, state, 4, day.degradation, False)
+    assert {name: value.item() for name, value in measured.items()} == pytest.approx(env.metrics())
+
+    world = site, episodes, State(*(a.copy() for a in state)), payment_of(simulation.task)
+    crew = Crew([sight_of(simulation.features, simulation.site) for _ in range(2)])
+    actions, paid = np.ones(state.ports.shape), np.zeros(state.meters.shape)
+    crew.step(world, False, 4, (actions, paid, np.zeros(simulation.observation_shape, np.float32)))
+    np.testing.assert_allclose(paid, simulation.step(actions), rtol=1e-12)
+
+    live = foreseen(day)
+    fields = [
+        "site",
+        "evs",
+        "port",
+        "transformer",
+        "hours",
+        "buy",
+        "sell",
+        "most_kw",
+        "least_kw",
+        "setpoint_kw",
+    ]
+    made = Problem(*(getattr(live, name) for name in fields))
+    plan = Plan(*np.ones((3, len(live.cells.ev))))
+    assert (made.loadings == live.loadings).all()
+    assert cost(made, plan) == cost(live, plan)

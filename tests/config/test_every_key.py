@@ -14,7 +14,7 @@ from ev2marl.config.compose import config_of
 from ev2marl.config.overrides import written
 from ev2marl.config.schema import TASK_KEYS
 from ev2marl.envs.setup import set_up
-from ev2marl.nested import leaves
+from ev2marl.support.nested import leaves
 
 VALUES = dict(leaves(config_of(settings_of(compose()))))
 # These say how a command runs, or guard the reading of files; the tests of those parts cover them.

@@ -2,7 +2,7 @@ import warnings
 
 import pytest
 
-from ev2marl.errors import DataWarning
+from ev2marl.support.errors import DataWarning
 
 
 @pytest.fixture

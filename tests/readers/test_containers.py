@@ -7,8 +7,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from ev2marl.errors import InputError
-from ev2marl.readers import read_power, read_sessions, source
+from ev2marl.readers import read_power, read_sessions
+from ev2marl.readers.containers import source
+from ev2marl.support.errors import InputError
 
 POWER = "time,kW\n2024-03-13T00:00Z,1.5\n2024-03-13T01:00Z,2\n"
 

@@ -1,7 +1,7 @@
 import pytest
 
-from ev2marl.errors import InputError
 from ev2marl.readers import read_records
+from ev2marl.support.errors import InputError
 
 FIELDS = {"name": str, "ports": int, "battery_kwh": float}
 VALUES = [{"name": "Zoë", "ports": 2, "battery_kwh": 52.5}, {"name": "007", "battery_kwh": 40.0}]

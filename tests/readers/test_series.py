@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ev2marl.errors import DataWarning, InputError
 from ev2marl.readers import inspect_file, on_regular_grid, read_power, read_price_table, read_prices
+from ev2marl.support.errors import DataWarning, InputError
 
 NAN = np.nan
 

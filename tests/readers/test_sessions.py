@@ -3,8 +3,8 @@ import pickle
 import pandas as pd
 import pytest
 
-from ev2marl.errors import DataWarning, InputError
 from ev2marl.readers import inspect_file, read_sessions
+from ev2marl.support.errors import DataWarning, InputError
 
 HEADER = "station,start,end,energy_kwh\n"
 

@@ -1,6 +1,6 @@
 import pytest
 
-from ev2marl.cluster import ray_session
+from ev2marl.support.cluster import ray_session
 
 
 @pytest.fixture(scope="module")

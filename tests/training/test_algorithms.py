@@ -9,8 +9,8 @@ from ev2marl.baselines.learned.actors import Actors
 from ev2marl.baselines.learned.folder import packed
 from ev2marl.baselines.learned.inputs import PortInputs
 from ev2marl.training.job import make_job
+from ev2marl.training.libraries import open_trainer
 from ev2marl.training.options import SB3_NAMES
-from ev2marl.training.trainer import open_trainer
 
 torch = pytest.importorskip("torch")
 

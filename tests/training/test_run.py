@@ -13,7 +13,7 @@ from ev2marl.baselines.learned.folder import packed
 pytest.importorskip("ray")
 pytestmark = pytest.mark.usefixtures("local_ray")
 
-from ev2marl.files import claimed  # noqa: E402
+from ev2marl.support.files import claimed  # noqa: E402
 from ev2marl.training import run as run_module  # noqa: E402
 from ev2marl.training.rllib import SharedTrainer  # noqa: E402
 

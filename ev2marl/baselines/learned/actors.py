@@ -10,9 +10,9 @@ from ev2marl.baselines.learned.inputs import PortInputs, port_input_names
 from ev2marl.baselines.learned.network import Network
 from ev2marl.core.layout import Flags, Floats, Floats32
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError
 from ev2marl.observations.features import Features
 from ev2marl.scenario import Task
+from ev2marl.support.errors import InputError
 
 
 def layout_of(site: Site, task: Task) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from pydantic import NonNegativeInt, model_validator
 
 from ev2marl.baselines.learned.network import Activation, Squash
 from ev2marl.config.schema import Function, Seed
-from ev2marl.formats import Format
-from ev2marl.validation import Count, Name, NonNegative, Number, Share, Validated, require
+from ev2marl.support.formats import Format
+from ev2marl.support.validation import Count, Name, NonNegative, Number, Share, Validated, require
 
 FORMAT, VERSION = "ev2marl-policy", 1
 MAX_CARD_BYTES = 50_000_000

@@ -13,8 +13,8 @@ import numpy as np
 
 from ev2marl.baselines.learned.card import Card, Design
 from ev2marl.baselines.learned.network import Network
-from ev2marl.errors import InputError
-from ev2marl.files import write_atomically
+from ev2marl.support.errors import InputError
+from ev2marl.support.files import write_atomically
 
 CARD, WEIGHTS = "card.json", "weights.npz"
 MAX_WEIGHTS_BYTES = 2**30

@@ -8,8 +8,8 @@ from ev2marl.baselines.safe import Safe
 from ev2marl.config import Settings
 from ev2marl.core.layout import Floats
 from ev2marl.core.site import Site
-from ev2marl.files import bundled
 from ev2marl.scenario import Task
+from ev2marl.support.files import bundled
 from ev2marl.tasks.view import View
 
 

@@ -11,9 +11,9 @@ from ev2marl.baselines.safe import Safe
 from ev2marl.config import Settings
 from ev2marl.core.layout import Floats, Floats32
 from ev2marl.core.site import Site
-from ev2marl.errors import InputError
 from ev2marl.observations.features import OBSERVATION_VERSION
 from ev2marl.scenario import Task
+from ev2marl.support.errors import InputError
 from ev2marl.tasks.custom import finite_array, is_batched, resolve
 from ev2marl.tasks.view import View
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from ev2marl.baselines.optimal.limits import SolverWarning
 from ev2marl.baselines.policy import Catalogue, Policy
 from ev2marl.config import Settings
-from ev2marl.errors import InputError
+from ev2marl.support.errors import InputError
 
 __all__ = ["POLICIES", "SolverWarning"]
 

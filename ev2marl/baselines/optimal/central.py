@@ -8,8 +8,8 @@ from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
 from ev2marl.baselines.optimal.rounding import sketch
 from ev2marl.baselines.optimal.search import Search
 from ev2marl.core.layout import Floats
-from ev2marl.errors import InputError
 from ev2marl.scenario import Scenario
+from ev2marl.support.errors import InputError
 from ev2marl.tasks.view import View
 
 AS_PLANNED_KW = 1e-3

@@ -1,8 +1,8 @@
 """The simulator's own battery, run over the cells of a problem."""
 
+from ev2marl.compiler.jit import kernel
 from ev2marl.core.battery import connect, energy_after_charging, offer_to_reach, respond
 from ev2marl.core.layout import Floats, Integers, Records
-from ev2marl.jit import kernel
 
 # Solvers leave noise of about this size.
 NOISE_KWH = 1e-6

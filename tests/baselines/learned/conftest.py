@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from ev2marl.files import bundled
+from ev2marl.support.files import bundled
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from ev2marl.baselines.learned.actors import Actors, layout_of, misfit
 from ev2marl.baselines.learned.card import Design
 from ev2marl.baselines.learned.folder import read_folder
 from ev2marl.baselines.learned.network import Network
-from ev2marl.files import bundled
+from ev2marl.support.files import bundled
 
 
 def linear(weight):

@@ -8,7 +8,7 @@ import pytest
 import ev2marl
 from ev2marl.baselines.learned.folder import read_folder
 from ev2marl.evaluation.plan import make_plan
-from ev2marl.files import bundled
+from ev2marl.support.files import bundled
 
 SHIPPED = {
     name: bundled("policies") / name for name in ("paper_tracking", "paper_profit", "workplace")

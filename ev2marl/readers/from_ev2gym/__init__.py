@@ -1,0 +1,1 @@
+"""EV2Gym's own files."""

@@ -1,0 +1,1 @@
+"""What the text of a column means: numbers and units."""

@@ -1,0 +1,172 @@
+"""The unit of a column of energy, power or prices."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ev2marl.readers.containers.tables import Column, Table, words
+from ev2marl.readers.values.numbers import Floats, attached_units
+from ev2marl.readers.values.publishers import recognise
+
+Quantity = Literal["energy", "power", "price"]
+
+_PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
+_CURRENCIES = {"€": "EUR", "£": "GBP", "$": "$", "euro": "EUR", "euros": "EUR"} | {
+    code.lower(): code
+    for code in re.findall(
+        r"\w+", "EUR USD GBP CHF NOK SEK DKK PLN CZK HUF RON CAD AUD NZD JPY CNY"
+    )
+}
+# A lone c or p counts only in a unit, since it may also name a station or a zone.
+_CENTS = re.compile(
+    r"(?i)¢|(?<![^\W\d_])(?:(?:euro?)?(?:cts?|cents?|centimes)|pence|[oöø]re|rp|rappen|snt)"
+    r"(?![^\W\d_])|(?:ct|cent)s?(?:per)?kwh|(?<![^\W\d_])(?:c€?|ceur|p)(?: ?/ ?|[_ ]per[_ ]|_)kwh"
+)
+# Small coins that tell their currency, by how they start. Three countries share the öre.
+_COINS = {"p": "GBP", "r": "CHF", "öre": "kr", "øre": "kr", "ore": "kr"}
+_CHOICES = {
+    "energy": "Wh, kWh or MWh",
+    "power": "W, kW or MW, or Wh, kWh or MWh per interval",
+    "price": "EUR/kWh, ct/kWh, EUR/MWh or the like",
+}
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    factor: float  # To kW, kWh or currency per kWh.
+    is_energy: bool
+
+
+def currency_in(text: str) -> str | None:
+    tokens = [*words(text).split(), *re.findall("[€£$]", text)]
+    return next((_CURRENCIES[token] for token in tokens if token in _CURRENCIES), None)
+
+
+def _currency_of_coin(text: str) -> str | None:
+    coin = _CENTS.search(text)
+    spelled = coin[0].lower() if coin else ""
+    return next((code for start, code in _COINS.items() if spelled.startswith(start)), None)
+
+
+def _is_in_cents(text: str) -> bool:
+    return _CENTS.search(text) is not None
+
+
+def is_price_unit(text: str) -> bool:
+    has_money = currency_in(text) or _is_in_cents(text)
+    return bool(has_money and re.search(r"(?i)[km]wh", text))
+
+
+def unit_in(text: str, quantity: Quantity) -> Unit | None:
+    """The one unit of this quantity that a header, cell or note names."""
+    spelled = words(text).replace("kilowatt", "kw").replace("megawatt", "mw")
+    spelled = re.sub(r"\bwatts?", "w", spelled)
+    spelled = re.sub(r"\b([km]?w) ?(?:h|hours?|stunden?|uur|heures?)\b", r"\1h", spelled)
+    apart = re.findall(r"\b([kmg]?)w(h?)\b", spelled)
+    found = set(apart or re.findall(r"([km])w(h|$)", spelled))
+    if quantity != "power":
+        found = {unit for unit in found if unit[1]}
+    if len(found) != 1 or (quantity != "price" and re.search(r"(?i)wh? ?/ ?(m|kw)|wh? m2", text)):
+        return None
+    prefix, hours = found.pop()
+    name = f"{prefix if prefix == 'k' else prefix.upper()}W{hours}"
+    if quantity != "price":
+        return Unit(name, _PREFIXES[prefix], bool(hours))
+    if _is_in_cents(text):
+        return Unit(f"cents per {name}", 0.01 / _PREFIXES[prefix], False)
+    return Unit(f"per {name}", 1 / _PREFIXES[prefix], False)
+
+
+def _unit_column(table: Table) -> Column | None:
+    pattern = r"units?|uom|einheit|eenheid|unite|unit of measure(ment)?"
+    found = [c for c in table.columns if re.fullmatch(rf"(\w+ )?({pattern})", words(c.name))]
+    return found[0] if len(found) == 1 else None
+
+
+def stated_currency(column: Column, table: Table) -> str | None:
+    texts = [column.label, table.source.unit or "", *column.sample.head(1)]
+    for other in table.columns:
+        if re.search("currency|wahrung|valuta|devise|unit|einheit|eenheid", words(other.name)):
+            texts += other.sample.head(1).tolist()
+    texts += [note for note in table.notes[:200] if is_price_unit(note)]
+    found = (find(text) for find in (currency_in, _currency_of_coin) for text in texts)
+    return next(filter(None, found), None)
+
+
+def find_units(
+    column: Column, values: Floats, quantity: Quantity, table: Table
+) -> tuple[Unit, Floats]:
+    """The column's main unit, and each row's factor, since cells may name their own."""
+    source = table.source
+    stated = unit_in(column.label, quantity)
+    given = None if source.unit is None else unit_in(source.unit, quantity)
+    if source.unit is not None and given is None:
+        raise source.error(
+            f"{source.setting('unit')} takes {_CHOICES[quantity]}, not {source.unit!r}."
+        )
+    if given and stated and given.factor != stated.factor:
+        source.assume(
+            f"{column.name!r} was read in {given.name} as set, though it says {stated.name}."
+        )
+    beside = attached_units(column.values)
+    if not (given or stated) and (unit_column := _unit_column(table)):
+        beside = beside.where(beside != "", unit_column.values)
+    in_cells = {text: unit for text in beside.unique()[:100] if (unit := unit_in(text, quantity))}
+    factors = (
+        beside.map({text: unit.factor for text, unit in in_cells.items()}).to_numpy(float)
+        if in_cells
+        else np.full(len(values), np.nan)
+    )
+    main = (
+        given
+        or stated
+        or next(iter(in_cells.values()), None)
+        or _implied_unit(column, values, quantity, table)
+    )
+    if any(unit.is_energy != main.is_energy for unit in in_cells.values()):
+        raise source.error(f"{column.name!r} mixes units of power and energy. Use one.")
+    return main, np.where(np.isnan(factors), main.factor, factors)
+
+
+def _implied_unit(column: Column, values: Floats, quantity: Quantity, table: Table) -> Unit:
+    source, name = table.source, re.escape(column.name)
+    about_column = rf"(?i)(?<!\w){name}(?: in | ?: | units?: )([^,;]*)"
+    general = r"(?i)(?:\b(?:units?|einheit|eenheid|unité)s?[:,]|\b(?:in|en)\b)(.*)"
+    for pattern in (about_column, general):
+        matches = filter(None, (re.search(pattern, note) for note in table.notes[:200]))
+        # "Capacity in kW" and the like describe the plant, not the column.
+        units = {
+            unit_in(m[1], quantity)
+            for m in matches
+            if pattern is about_column or not re.search(r"\d", m[1])
+        } - {None}
+        if len(units) == 1 and (unit := units.pop()):
+            if pattern is general:
+                source.assume(
+                    f"The unit of {column.name!r}, {unit.name}, is from the file's notes."
+                )
+            return unit
+    publisher = recognise(table)
+    if publisher.unit and (unit := unit_in(publisher.unit, quantity)):
+        return unit
+    sizes = np.abs(values[~np.isnan(values) & (values != 0)])
+    typical = float(np.median(sizes)) if len(sizes) else np.nan
+    # Only where every other unit would be absurd.
+    evident = {
+        ("energy", "kWh"): 1 <= typical <= 100,
+        ("energy", "Wh"): 2_000 <= typical <= 100_000,
+        ("price", "kWh"): 0.01 <= typical <= 0.8 and sizes.max(initial=0) < 5,
+    }
+    for (kind, text), fits in evident.items():
+        if kind == quantity and fits and (unit := unit_in(text, quantity)):
+            source.assume(
+                f"{column.name!r} states no unit; by the size of its values it was read as "
+                f"{unit.name}. To change that, set {source.setting('unit')}."
+            )
+            return unit
+    raise source.error(
+        f"{column.name!r} states no unit. Set {source.setting('unit')} to {_CHOICES[quantity]}."
+    )
