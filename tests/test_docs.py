@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import ev2marl
 from ev2marl.observations import features
 from ev2marl.scenario import Scenario, Session, Station, Transformer
 from ev2marl.tasks.metrics import METRIC_NAMES
@@ -50,3 +51,9 @@ def test_links_lead_somewhere(page):
 def test_the_manual_names_everything(page, names):
     text = (ROOT / "docs" / page).read_text()
     assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_api_reference_lists_just_what_is_offered():
+    rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs" / "api.md").read_text(), re.M)
+    offered = {*ev2marl.__all__, *ev2marl.wrappers.__all__} - {"wrappers"}
+    assert set(re.findall(r"`(\w+)`", " ".join(rows))) == offered

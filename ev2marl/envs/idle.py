@@ -42,7 +42,7 @@ class _Run:
     @property
     def is_rated_by_log(self) -> bool:
         listed = self.topology.stations if isinstance(self.topology.stations, tuple) else ()
-        currents_a = (part.port_max_charge_a for part in (self.topology, *listed))
+        currents_a = [self.topology.port_max_charge_a, *(s.port_max_charge_a for s in listed)]
         return all(current_a is None for current_a in currents_a)
 
 

@@ -88,7 +88,7 @@ class Problem:
                 most_kw = self.evs[f"max_{way}_kw"][self.cells.ev[cell]] * share
                 binds |= np.bincount(slot, most_kw, binds.size).reshape(binds.shape) > room_kw
             is_transformer = ties["limit"] == self.transformer[ties["station"]]
-            ties = ties[is_transformer | binds.any(axis=1)[ties["limit"]]]
+            ties = ties[is_transformer | binds[ties["limit"]].any(axis=1)]
         return [self.of(evs) for evs in coupled(ties["station"], ties["limit"])]
 
     def of(self, evs: Integers) -> "Problem":

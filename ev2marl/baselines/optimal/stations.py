@@ -46,8 +46,7 @@ class StationPlanner:
             signal = Signal(np.full(steps, np.inf), np.full(steps, -np.inf), np.zeros(steps))
         most_kw, least_kw, price = (series[:steps] for series in signal)
         alone = np.array([(ev, 0, 1.0) for ev in range(len(self._own.evs))], LOADING)
-        room = {"most_kw": most_kw[np.newaxis], "least_kw": least_kw[np.newaxis]}
-        problem = replace(self._own, loadings=alone, **room)
+        problem = replace(self._own, loadings=alone, most_kw=most_kw[None], least_kw=least_kw[None])
         self._made = self._step, problem, sketch(problem, deadline, price)
         self.has_plan = True
 
