@@ -25,6 +25,7 @@ RUNS = {
     "`ippo`": ["algo=ippo"],
     "`mappo safety=true`": ["algo=mappo", "safety=true"],
     "`independent_ppo`": ["algo=independent_ppo"],
+    "`pooled_ppo`": ["algo=pooled_ppo"],
     "`central_ppo`": ["algo=central_ppo"],
 }
 Rates = tuple[float, float]

@@ -1,4 +1,4 @@
-# PPO with separate weights for each station or group, through RLlib's multi-agent API.
+# PPO with separate weights for each station or group.
 defaults: [central_ppo, _self_]
 name: independent_ppo  # this algorithm's name
 groups: station  # who shares weights: station, transformer, or lists of stations' names

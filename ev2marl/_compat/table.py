@@ -59,6 +59,7 @@ NAMES = {
     "safety.deadlines": {"_compat.deadlines": "plan_backwards"},
     "safety.repair": {"_compat.repair": "curb_export grant_charging relieve_load"},
     "tasks.view": {"core.known": "BOTTOMLESS_KWH conceal"},
+    "training.stations": {"_compat.stations": "ByAgent StationsEnv"},
     "training.output": {"support.files": "claimed"},
     "generate.notes": {"support.errors": "counted"},
     "generate.days": {"generate.splits": "split_of"},

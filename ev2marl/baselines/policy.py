@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ev2marl.config import Settings
+from ev2marl.core.layout import Floats
 from ev2marl.core.site import Site
 from ev2marl.scenario import Scenario, Task
 from ev2marl.support.errors import InputError
@@ -35,6 +36,16 @@ class Policy:
         """Actions as one value per port, as [station, port], or as a dict by agent."""
         raise InputError(f"{type(self).__name__} needs a method act(view).")
 
+    def act_alone(self, observation: Any, *, station: str | None = None) -> Floats:
+        """One station's action, from its row of `parallel_env` and nothing else.
+
+        `station` is its name, which only a policy with weights by station needs.
+        """
+        raise InputError(
+            "This policy cannot act on one station's observation alone: it is central, brings the "
+            "safety layer, or reads the view. Use act(view)."
+        )
+
     def report(self) -> dict[str, float | int | str | bool]:
         """Further columns for the results of the episode that has just ended."""
         return {}
@@ -64,3 +75,7 @@ class Adapted(Policy):
 
     def act(self, view: View) -> Any:
         return getattr(self.own, "act", self.own)(view)
+
+    def act_alone(self, observation: Any, *, station: str | None = None) -> Floats:
+        named = {} if station is None else {"station": station}
+        return getattr(self.own, "act_alone", super().act_alone)(observation, **named)

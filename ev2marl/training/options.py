@@ -1,11 +1,20 @@
 """The types and ranges of the keys in `conf/train.yaml` and `conf/algo/`, which explain each."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from ev2marl.config.schema import Split
-from ev2marl.support.validation import Count, Index, Name, NonNegative, Positive, Share, Validated
+from ev2marl.support.validation import (
+    Count,
+    Index,
+    Name,
+    NonNegative,
+    Positive,
+    Share,
+    Validated,
+    require,
+)
 
 MAX_HIDDEN_UNITS = 8192
 
@@ -50,6 +59,15 @@ class SharedPpo(Ppo):
     extra_unmet_per_kwh: NonNegative
 
 
+class PooledPpo(SharedPpo):
+    """`pooled_ppo`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(len(self.hidden) > 1, "hidden needs a layer before the pooling, and one after it.")
+        return self
+
+
 class IndependentPpo(Ppo):
     """`independent_ppo`."""
 
@@ -73,6 +91,7 @@ SB3_NAMES = ("a2c", "ars", "ddpg", "ppo", "sac", "td3", "tqc", "trpo")
 ALGORITHMS: dict[str, type[Algo]] = {
     "mappo": SharedPpo,
     "ippo": SharedPpo,
+    "pooled_ppo": PooledPpo,
     "independent_ppo": IndependentPpo,
     "central_ppo": Ppo,
     "central_sac": Sac,

@@ -118,6 +118,10 @@ def reading(checkpoint: Path) -> Iterator[None]:
     """Explains any failure as damage, since unpickling a damaged file can raise anything."""
     try:
         yield
+    except InputError as error:
+        raise InputError(
+            f"Cannot resume from {checkpoint}. {error} Choose another out= to start again."
+        ) from None
     except Exception as error:
         raise InputError(
             f"Cannot resume from {checkpoint}, which is damaged or from other library versions "

@@ -18,8 +18,10 @@ from ray.rllib.policy.sample_batch import SampleBatch, concat_samples
 from ray.rllib.utils.metrics import LEARNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME
 
 from ev2marl.baselines.learned.network import level_outputs
-from ev2marl.core.layout import Floats32
-from ev2marl.training.rollout import Rollout, advantages, against_other_plays
+from ev2marl.baselines.learned.pooling import pools_of
+from ev2marl.core.layout import Floats32, Integers
+from ev2marl.training.module import PLACES
+from ev2marl.training.rollout import Rollout, StationRollout, advantages, against_other_plays
 from ev2marl.training.scaling import require_finite
 
 # The learning rate follows RLlib's schedule, on a clock that reads this when the budget is spent.
@@ -33,9 +35,10 @@ class PortRunner(SingleAgentEnvRunner):
     config: Any
     module: Any
     worker_index: Any
+    _rollout_class: type[Rollout] = Rollout
 
     def make_env(self) -> None:
-        self._rollout = Rollout(*self.config.env_config["rollout"])
+        self._rollout = self._rollout_class(*self.config.env_config["rollout"])
         torch.set_num_threads(1)
 
     def get_spaces(self) -> dict[str, Any]:
@@ -57,6 +60,8 @@ class PortRunner(SingleAgentEnvRunner):
             if not len(inputs):
                 return np.empty(0, np.float32)
             rows = {Columns.OBS: torch.from_numpy(config.env_config["scaling"](inputs))}
+            if (places := self._places()) is not None:
+                rows[PLACES] = torch.from_numpy(places)
             rows |= self.module.forward_exploration(rows)
             require_finite(rows[Columns.ACTION_DIST_INPUTS].numpy())
             choice = self.module.action_dist_cls.from_logits(rows[Columns.ACTION_DIST_INPUTS])
@@ -66,7 +71,7 @@ class PortRunner(SingleAgentEnvRunner):
             kept.append(rows)
             if isinstance(config.action_space, Discrete):
                 return level_outputs(actions.numpy(), int(config.action_space.n))
-            return np.asarray(actions.numpy()[:, 0])
+            return np.asarray(actions.numpy().ravel())
 
         rollout, plays = self._rollout, config.env_config["plays_per_day"]
         days = random.integers(2**62, size=rollout.simulation.num_envs // plays)
@@ -80,6 +85,28 @@ class PortRunner(SingleAgentEnvRunner):
         columns[Columns.ADVANTAGES] = gains.astype(np.float32)
         columns[Columns.VALUE_TARGETS] = returns.astype(np.float32)
         return SampleBatch(columns)
+
+    def _places(self) -> Integers | None:
+        """Where each row of this step belongs, for a module that needs to know."""
+        return None
+
+
+class PooledRunner(PortRunner):
+    """Numbers the pools so that no two steps, envs or runners share one."""
+
+    def _places(self) -> Integers:
+        simulation, (envs, ports) = self._rollout.simulation, self._rollout.deciding()
+        moment = self.worker_index * simulation.site.steps + simulation.t
+        return pools_of(simulation.site, moment * simulation.num_envs + envs, ports)
+
+
+class StationRunner(PortRunner):
+    """Plays a `StationRollout`. `env_config` also holds `port_group`, each port's group."""
+
+    _rollout_class = StationRollout
+
+    def _places(self) -> Integers:
+        return np.asarray(self.config.env_config["port_group"][self._rollout.deciding()[1]])
 
 
 class PortPPO(PPO):
@@ -106,22 +133,30 @@ class PortPPO(PPO):
         rows: Any = concat_samples(parts)
         if len(rows) < 2:
             return
-        order = np.random.default_rng([self.config.seed, iteration]).permutation(len(rows))
-        rows = SampleBatch({name: column[order] for name, column in rows.items()})
+        rows = self._shuffled(rows, np.random.default_rng([self.config.seed, iteration]))
 
         gains, returns = rows[Columns.ADVANTAGES], rows[Columns.VALUE_TARGETS]
         size = float(np.sqrt(np.mean(returns**2))) + 1e-6
         self.value_scale = size + VALUE_SCALE_MEMORY * (value_scale - size) if value_scale else size
         rows[Columns.VALUE_TARGETS] = returns / self.value_scale
         rows[Columns.ADVANTAGES] = (gains - gains.mean()) / (gains.std() + 1e-8)
+        rows, minibatch_rows = self._in_minibatches(rows)
         results = self.learner_group.update(
             batch=rows.as_multi_agent(),
             timesteps={NUM_ENV_STEPS_SAMPLED_LIFETIME: round(self.budget_spent * SCHEDULE_END)},
             num_epochs=self.config.num_epochs,
-            minibatch_size=min(self.config.minibatch_size, len(rows)),
+            minibatch_size=minibatch_rows,
+            shuffle_batch_per_epoch=False,
         )
         self.metrics.aggregate(results, key=LEARNER_RESULTS)
         runners.sync_weights(from_worker_or_learner_group=self.learner_group)
+
+    def _shuffled(self, rows: Any, random: np.random.Generator) -> Any:
+        return _taken(rows, random.permutation(len(rows)))
+
+    def _in_minibatches(self, rows: Any) -> tuple[Any, int]:
+        """The rows as the learner should cut them, and how many it should take at a time."""
+        return rows, min(self.config.minibatch_size, len(rows))
 
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         state: dict[str, Any] = super().get_state(*args, **kwargs)
@@ -130,3 +165,30 @@ class PortPPO(PPO):
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state(state)
         self.value_scale, self.batches = state["value_scale"], state["batches"]
+
+
+class PooledPPO(PortPPO):
+    """Keeps the rows of a site's step in one minibatch, so that it pools as the runner did."""
+
+    def _shuffled(self, rows: Any, random: np.random.Generator) -> Any:
+        sites, site = np.unique(rows[PLACES][:, -1], return_inverse=True)
+        return _taken(rows, np.argsort(random.permutation(len(sites))[site], kind="stable"))
+
+    def _in_minibatches(self, rows: Any) -> tuple[Any, int]:
+        sites = rows[PLACES][:, -1]
+        edges = np.flatnonzero(np.diff(sites, prepend=-1, append=-1))
+        width = max(min(self.config.minibatch_size, len(rows)), int(np.diff(edges).max()))
+        cuts = [0]
+        while cuts[-1] < len(rows):
+            cuts.append(edges[np.searchsorted(edges, cuts[-1] + width, side="right") - 1])
+        picked = np.add.outer(cuts[:-1], np.arange(width))
+        real = (picked < np.array(cuts[1:])[:, np.newaxis]).ravel()
+        # The padding is in a pool of its own, and counts for nothing.
+        padded = _taken(rows, picked.ravel() * real)
+        padded[PLACES][~real] = -1
+        padded[Columns.LOSS_MASK] = real
+        return padded, width
+
+
+def _taken(rows: Any, order: Integers) -> Any:
+    return SampleBatch({name: column[order] for name, column in rows.items()})

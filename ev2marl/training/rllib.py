@@ -15,21 +15,26 @@ from ray.rllib.algorithms.ppo import PPO, PPOConfig
 from ray.rllib.algorithms.sac import SAC
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
-from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED
 
 from ev2marl.baselines.learned.network import Network
-from ev2marl.observations.features import Features
 from ev2marl.support.errors import InputError
 from ev2marl.training.job import Job
-from ev2marl.training.module import ActorCritic
-from ev2marl.training.options import IndependentPpo, Ppo, Sac, SharedPpo
-from ev2marl.training.port_ppo import SCHEDULE_END, PortPPO, PortRunner
-from ev2marl.training.rollout import Rollout
+from ev2marl.training.module import ActorCritic, GroupedActorCritic, PooledActorCritic
+from ev2marl.training.options import IndependentPpo, PooledPpo, Ppo, Sac, SharedPpo
+from ev2marl.training.port_ppo import (
+    SCHEDULE_END,
+    PooledPPO,
+    PooledRunner,
+    PortPPO,
+    PortRunner,
+    StationRunner,
+)
+from ev2marl.training.rollout import Rollout, StationRollout
 from ev2marl.training.scaled import CentralEnv, measure_scales
-from ev2marl.training.scaling import Scaling, exported, probe_envs
-from ev2marl.training.stations import StationsEnv, groups_of
+from ev2marl.training.scaling import Scaling, exported, folded, probe_envs
+from ev2marl.training.stations import groups_of
 from ev2marl.training.trainer import Trainer, design_for
 
 MOST_ENVS_PER_RUNNER = 32
@@ -107,29 +112,39 @@ class RllibTrainer(Trainer):
         self.algorithm.set_state(state)
 
 
-class SharedTrainer(RllibTrainer):
-    """`ippo` and `mappo`."""
+class _ArrayTrainer(RllibTrainer):
+    """PPO on the runners of `port_ppo`."""
+
+    _batch_agent_steps: int
+
+    def _share_out(self, job: Job, algo: Ppo, plays: int, most_runners: int) -> tuple[int, int]:
+        """How many remote runners play a batch, and how many envs each has."""
+        site = job.setup.source.site
+        runners, days = _shares(job.episodes_in(algo.batch_agent_steps // plays), most_runners)
+        self._batch_agent_steps = max(runners, 1) * days * plays * len(site.agents) * site.steps
+        return runners, days * plays
+
+    def step(self, budget_spent: float) -> int:
+        self.algorithm.budget_spent = budget_spent
+        self.algorithm.train()
+        return self._batch_agent_steps
+
+
+class SharedTrainer(_ArrayTrainer):
+    """`ippo`, `mappo` and `pooled_ppo`."""
 
     def __init__(self, job: Job, algo: SharedPpo, most_runners: int) -> None:
-        setup, site = job.setup, job.setup.source.site
-        days = job.episodes_in(algo.batch_agent_steps // algo.plays_per_day)
-        runners, days = _shares(days, most_runners)
-        envs = days * algo.plays_per_day
-        self._batch_agent_steps = max(runners, 1) * envs * len(site.agents) * site.steps
-        critic_and_price = (algo.name == "mappo", algo.extra_unmet_per_kwh)
-        probe = Rollout(setup, probe_envs(site), *critic_and_price)
-        random = np.random.default_rng(0)
-        steps = probe.play(0, lambda rows: random.uniform(-1, 1, len(rows)).astype(np.float32))
-        samples = np.concatenate([step.inputs for step in steps])
-        if not len(samples):
-            raise InputError("No EV came on the days tried, so there is nothing to learn from.")
-        scaling = Scaling.of(samples)
-        self.shaping = probe.shaping
+        setup, pooled = job.setup, isinstance(algo, PooledPpo)
+        runners, envs = self._share_out(job, algo, algo.plays_per_day, most_runners)
+        critic_and_price = (algo.name != "ippo", algo.extra_unmet_per_kwh)
+        probe = Rollout(setup, probe_envs(setup.source.site), *critic_and_price)
+        scaling, self.shaping = _scaling_of(probe, outputs=1), probe.shaping
+        squash = "levels" if algo.levels else "clip"
         self.design = design_for(
-            job, "port", inputs=probe.input_names, squash="levels" if algo.levels else "clip"
+            job, "port", inputs=probe.input_names, squash=squash, pooled=pooled
         )
 
-        config = _ppo_config(PortPPO, algo)
+        config = _ppo_config(PooledPPO if pooled else PortPPO, algo)
         config.training(lr=[[0, algo.learning_rate], [SCHEDULE_END, 0.0]])
         config.training(train_batch_size_per_learner=algo.minibatch_rows)
         config.environment(
@@ -141,36 +156,56 @@ class SharedTrainer(RllibTrainer):
                 "plays_per_day": algo.plays_per_day,
             },
         )
-        config.env_runners(env_runner_cls=PortRunner, num_env_runners=runners)
-        config.rl_module(rl_module_spec=_module(algo, scaling, probe.actor_inputs))
+        runner, kind = (PooledRunner, PooledActorCritic) if pooled else (PortRunner, ActorCritic)
+        config.env_runners(env_runner_cls=runner, num_env_runners=runners)
+        config.rl_module(rl_module_spec=_module(algo, scaling, probe.actor_inputs, kind))
         # Each batch has a seed of its own, so a resumed run needs no new one.
         super().__init__(job, config, scaling, job.seed_from(0))
 
-    def step(self, budget_spent: float) -> int:
-        self.algorithm.budget_spent = budget_spent
-        self.algorithm.train()
-        return self._batch_agent_steps
 
-
-class IndependentTrainer(RllibTrainer):
-    """`independent_ppo`."""
+class IndependentTrainer(_ArrayTrainer):
+    """`independent_ppo`. Its seeds come from the job and the batch, so `seed` is not used."""
 
     def __init__(self, job: Job, algo: IndependentPpo, seed: int, most_runners: int) -> None:
-        site, task = job.setup.source.site, job.setup.source.task
-        groups, scales = groups_of(algo, site), measure_scales(job.setup, flat=False)
-        names = Features.of(site, task).names
-        inputs = () if job.setup.observation else names
-        self.design = design_for(job, "station", inputs=inputs, groups=groups)
-        self.module_ids = ids = tuple(f"group_{k}" for k in range(len(groups)))
-        by_name = {name: ids[k] for k, group in enumerate(groups) for name in group}
-        by_number = [by_name[name] for name in site.agents]
+        site = job.setup.source.site
+        groups = groups_of(algo, site)
+        runners, envs = self._share_out(job, algo, 1, most_runners)
+        probe = StationRollout(job.setup, probe_envs(site))
+        scaling, self.shaping = _scaling_of(probe, site.widest), probe.shaping
+        self.design = design_for(job, "station", inputs=probe.input_names, groups=groups)
+        by_name = {name: k for k, group in enumerate(groups) for name in group}
 
-        config = _on_rllibs_runners(job, algo, most_runners)
-        config.environment(StationsEnv, env_config={"setup": job.setup, "scales": scales})
-        config.multi_agent(policies=ids, policy_mapping_fn=lambda agent, *_, **__: by_number[agent])
-        modules = {module_id: _module(algo, scales.inputs) for module_id in ids}
-        config.rl_module(rl_module_spec=MultiRLModuleSpec(rl_module_specs=modules))
-        super().__init__(job, config, scales.inputs, seed)
+        config, rows = _ppo_config(PortPPO, algo), algo.minibatch_rows * len(groups)
+        config.training(train_batch_size_per_learner=rows, minibatch_size=rows)
+        config.environment(
+            observation_space=Box(-np.inf, np.inf, scaling.mean.shape, np.float32),
+            action_space=Box(-1.0, 1.0, (site.widest,), np.float32),
+            env_config={
+                "rollout": (job.setup, envs),
+                "scaling": scaling,
+                "plays_per_day": 1,
+                "port_group": np.array([by_name[name] for name in site.agents])[site.port_station],
+            },
+        )
+        config.env_runners(env_runner_cls=StationRunner, num_env_runners=runners)
+        module = _module(algo, scaling, kind=GroupedActorCritic, groups=len(groups))
+        config.rl_module(rl_module_spec=module)
+        super().__init__(job, config, scaling, job.seed_from(0))
+
+    def networks(self) -> list[Network]:
+        actor = self.algorithm.get_module().actor
+        return [
+            folded(actor.layers_of(group), self._scaling, self.design, self._site.widest)
+            for group in range(len(self.design.groups))
+        ]
+
+    def _set_state(self, state: dict[str, Any]) -> None:
+        if "batches" not in state:
+            raise InputError(
+                "It is from release 0.1, whose independent_ppo stored its learners in another way. "
+                "The policy beside it still runs."
+            )
+        super()._set_state(state)
 
 
 class CentralPpoTrainer(RllibTrainer):
@@ -231,9 +266,27 @@ def _shares(envs: int, most_runners: int) -> tuple[int, int]:
     return runners, math.ceil(envs / max(runners, 1))
 
 
-def _module(algo: Ppo, scaling: Scaling, actor_inputs: int | None = None) -> RLModuleSpec:
-    sizes = {"hidden": algo.hidden, "actor_inputs": actor_inputs or len(scaling.mean)}
-    return RLModuleSpec(ActorCritic, model_config=sizes | {"varies": scaling.varies.tolist()})
+def _scaling_of(probe: Rollout, outputs: int) -> Scaling:
+    """From days of random actions, of which each row takes `outputs`."""
+    random = np.random.default_rng(0)
+    steps = probe.play(
+        0, lambda rows: random.uniform(-1, 1, len(rows) * outputs).astype(np.float32)
+    )
+    samples = np.concatenate([step.inputs for step in steps])
+    if not len(samples):
+        raise InputError("No EV came on the days tried, so there is nothing to learn from.")
+    return Scaling.of(samples)
+
+
+def _module(
+    algo: Ppo,
+    scaling: Scaling,
+    actor_inputs: int | None = None,
+    kind: type[ActorCritic] = ActorCritic,
+    **more: int,
+) -> RLModuleSpec:
+    sizes = {"hidden": algo.hidden, "actor_inputs": actor_inputs or len(scaling.mean), **more}
+    return RLModuleSpec(kind, model_config=sizes | {"varies": scaling.varies.tolist()})
 
 
 def _ppo_config(algorithm: type, algo: Ppo) -> Any:

@@ -1,4 +1,4 @@
-"""Playing a batch of days with one network on every port that holds an EV."""
+"""Playing a batch of days with a network on every port, or station, that holds an EV."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -35,17 +35,7 @@ class Rollout:
         self._observe = Observer(setup, num_envs, flat=False)
         self.simulation = simulation = self._observe.simulation
         site, task = simulation.site, simulation.task
-        if setup.observation is None:
-            self.input_names = port_input_names(simulation.features)
-            self._inputs = PortInputs.named(site, simulation.features, self.input_names)
-        elif site.widest == 1:
-            self.input_names = ()
-            self._inputs = PortInputs.whole(site, self._observe.size)
-        else:
-            raise InputError(
-                "ippo and mappo run one network on each port, and cannot tell which part of your "
-                "own observation belongs to which port. Use algo=independent_ppo."
-            )
+        self.input_names, self._inputs = self._actor_inputs()
         self.actor_inputs = len(self.input_names) or self._observe.size
         self._everything = Features.of(site, task, observe="global", reveal=True)
         further = [n for n in port_input_names(self._everything) if n not in self.input_names]
@@ -57,6 +47,21 @@ class Rollout:
         if has_term(task, Unmet):
             self._unmet_per_kwh += task.unmet_per_kwh
 
+    def _actor_inputs(self) -> tuple[tuple[str, ...], PortInputs]:
+        site, features = self.simulation.site, self.simulation.features
+        if self.simulation.setup.observation is None:
+            names = port_input_names(features)
+            return names, PortInputs.named(site, features, names)
+        if site.widest > 1:
+            raise InputError(
+                "ippo, mappo and pooled_ppo run one network on each port, and cannot tell which "
+                "part of your own observation belongs to which port. Use algo=independent_ppo."
+            )
+        return (), PortInputs.whole(site, self._observe.size)
+
+    def _end_of_returns(self) -> dict[str, bool]:
+        return {"A port's return ends when its EV leaves.": self.simulation.task.credit != "team"}
+
     @property
     def shaping(self) -> tuple[str, ...]:
         """How the rows' rewards differ from the task's, in words for a policy's card."""
@@ -64,8 +69,7 @@ class Rollout:
             self.simulation.setup.reward is None,
             has_term(self.simulation.task, Profit),
         )
-        applies = {
-            "A port's return ends when its EV leaves.": self.simulation.task.credit != "team",
+        applies = self._end_of_returns() | {
             "Energy that an EV needs is valued at the mean price of the rest of its stay.": (
                 built_in and profit
             ),
@@ -78,44 +82,94 @@ class Rollout:
         }
         return tuple(sentence for sentence, holds in applies.items() if holds)
 
+    def deciding(self) -> tuple[Integers, Integers]:
+        """The env and the port of each row in this step."""
+        cells = np.flatnonzero(self.simulation.state.ports["plugged"])
+        return np.divmod(cells, self.simulation.site.ports)
+
     def play(self, seed: Seed, act: Callable[[Floats32], Floats32]) -> list[Step]:
         """One day in each env. `act` turns rows into outputs, whose range is [-1, 1]."""
-        simulation, site = self.simulation, self.simulation.site
-        simulation.reset(seed)
+        self.simulation.reset(seed)
+        self._before = self._potentials()
         steps = []
-        before = self._potentials()
-        while not simulation.done:
-            state = simulation.state.ports
-            cells = np.flatnonzero(state["plugged"])
-            envs, ports = np.divmod(cells, site.ports)
-            stays = state["departure"][envs, ports] > simulation.t + 1
-            inputs = self._inputs(self._observe(), envs, ports)
-            if self._critic_inputs is not None:
-                further = self._critic_inputs(simulation.observe(self._everything), envs, ports)
-                inputs = np.concatenate([inputs, further], axis=1)
-            actions = np.zeros(state.shape)
-            actions.put(cells, stretched(act(inputs), site.arrays.lowest_action))
-            rewards = simulation.step(actions)
-
-            after = self._potentials()
-            change = np.where(stays, after.take(cells), 0.0) - before.take(cells)
-            stations = envs * len(site.agents) + site.port_station[ports]
-            added = np.bincount(stations, change, rewards.size).reshape(rewards.shape)
-            added = added - self._extra_unmet_per_kwh * simulation.state.meters["unmet_kwh"]
-            if simulation.task.credit == "team":
-                paid = rewards[:, 0] + added.sum(axis=1)
-                anyone_stays = np.bincount(envs, stays, len(paid)) > 0
-                steps.append(Step(envs, anyone_stays[envs], inputs, paid[envs]))
-            else:
-                steps.append(Step(cells, stays, inputs, (rewards + added).take(stations)))
-            before = after
+        while not self.simulation.done:
+            steps.append(self._step(act))
         return steps
+
+    def _step(self, act: Callable[[Floats32], Floats32]) -> Step:
+        simulation, site = self.simulation, self.simulation.site
+        envs, ports = self.deciding()
+        inputs = self._inputs(self._observe(), envs, ports)
+        if self._critic_inputs is not None:
+            further = self._critic_inputs(simulation.observe(self._everything), envs, ports)
+            inputs = np.concatenate([inputs, further], axis=1)
+        actions = np.zeros(simulation.state.ports.shape)
+        actions[envs, ports] = stretched(act(inputs), site.arrays.lowest_action)
+        paid, stays = self._advance(actions)
+        rewards = paid[envs, site.port_station[ports]]
+        if simulation.task.credit == "team":
+            return Step(envs, stays.any(axis=1)[envs], inputs, rewards)
+        return Step(envs * site.ports + ports, stays[envs, ports], inputs, rewards)
+
+    def _advance(self, actions: Floats) -> tuple[Floats, Flags]:
+        """The shaped rewards [env, station] of a step, and whose EV stays on, as [env, port]."""
+        simulation, state = self.simulation, self.simulation.state.ports
+        stays = (state["departure"] > simulation.t + 1) & state["plugged"].astype(bool)
+        rewards = simulation.step(actions)
+        after = self._potentials()
+        change, self._before = np.where(stays, after, 0.0) - self._before, after
+        added = np.add.reduceat(change, simulation.site.arrays.stations["first_port"], axis=1)
+        added -= self._extra_unmet_per_kwh * simulation.state.meters["unmet_kwh"]
+        if simulation.task.credit == "team":
+            added = added.sum(axis=1, keepdims=True)
+        return rewards + added, stays
 
     def _potentials(self) -> Floats:
         # What a user's own reward will charge for is unknown.
         if self.simulation.setup.reward is not None:
             return np.zeros(self.simulation.state.ports.shape)
         return potentials(self.simulation, self._unmet_per_kwh)
+
+
+class StationRollout(Rollout):
+    """A row is a station's whole observation, and `act` gives an output for each of its ports.
+
+    An empty station has no row, unless the team's or a user's reward may pay it for the past.
+    """
+
+    def __init__(self, setup: Setup, num_envs: int) -> None:
+        super().__init__(setup, num_envs, central_critic=False, extra_unmet_per_kwh=0.0)
+        self._all_day = setup.reward is not None or self.simulation.task.credit == "team"
+        self._first_ports = self.simulation.site.arrays.stations["first_port"]
+
+    def _actor_inputs(self) -> tuple[tuple[str, ...], PortInputs]:
+        simulation = self.simulation
+        names = simulation.features.names if simulation.setup.observation is None else ()
+        return names, PortInputs.whole(simulation.site, self._observe.size)
+
+    def _end_of_returns(self) -> dict[str, bool]:
+        return {"A station's return ends when its last EV leaves.": not self._all_day}
+
+    def deciding(self) -> tuple[Integers, Integers]:
+        """The env and the station's first port, for each row in this step."""
+        occupied = self._at_any_port(self.simulation.state.ports["plugged"])
+        envs, stations = np.nonzero(occupied | self._all_day)
+        return envs, self._first_ports[stations]
+
+    def _step(self, act: Callable[[Floats32], Floats32]) -> Step:
+        simulation, site = self.simulation, self.simulation.site
+        envs, ports = self.deciding()
+        stations, inputs = site.port_station[ports], self._inputs(self._observe(), envs, ports)
+        outputs = act(inputs).reshape(len(inputs), site.widest)
+        padded = np.zeros((simulation.num_envs, len(site.agents), site.widest))
+        padded[envs, stations] = stretched(outputs, site.arrays.lowest_action)
+        actions = np.ascontiguousarray(padded[:, site.port_station, site.port_slot])
+        paid, stays = self._advance(actions)
+        continues = self._at_any_port(stays)[envs, stations] | self._all_day
+        return Step(envs * len(site.agents) + stations, continues, inputs, paid[envs, stations])
+
+    def _at_any_port(self, flags: Flags) -> Flags:
+        return np.logical_or.reduceat(flags, self._first_ports, axis=1)
 
 
 def advantages(

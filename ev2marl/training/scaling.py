@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from ev2marl.baselines.learned.card import Design
-from ev2marl.baselines.learned.network import Network
+from ev2marl.baselines.learned.network import Layer, Network
 from ev2marl.core.layout import Floats32
 from ev2marl.core.site import Site
 from ev2marl.support.errors import InputError
@@ -70,6 +70,12 @@ def exported(
         for layer in part.modules()
         if isinstance(layer, torch.nn.Linear)
     ]
+    return folded(layers, scaling, design, actions)
+
+
+def folded(layers: list[Layer], scaling: Scaling, design: Design, actions: int) -> Network:
+    """The same from plain arrays."""
+    layers = layers.copy()
     for weight, _ in layers:
         require_finite(weight)
     weight, bias = layers[0]

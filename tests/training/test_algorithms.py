@@ -8,6 +8,7 @@ import ev2marl
 from ev2marl.baselines.learned.actors import Actors
 from ev2marl.baselines.learned.folder import packed
 from ev2marl.baselines.learned.inputs import PortInputs
+from ev2marl.baselines.learned.pooling import pools_of
 from ev2marl.training.job import make_job
 from ev2marl.training.libraries import open_trainer
 from ev2marl.training.options import SB3_NAMES
@@ -22,6 +23,7 @@ PPO = [f"algo.batch_agent_steps={4 * EPISODE}", "algo.minibatch_rows=32", "algo.
 RLLIB = {
     "mappo": PPO,
     "ippo": [*PPO, "algo.levels=9", "credit=team"],
+    "pooled_ppo": PPO,
     "independent_ppo": PPO,
     "central_ppo": PPO,
     "central_sac": ["algo.warm_up_rows=80", "algo.minibatch_rows=16", "algo.hidden=[16,16]"],
@@ -86,11 +88,12 @@ def numpy_actions(trainer, view):
     return actors(observed[np.newaxis], view.plugged[np.newaxis])[0]
 
 
-def rllib_outputs(trainer, module_id, rows):
-    module, scaling = trainer.algorithm.get_module(module_id), trainer._scaling
+def rllib_outputs(trainer, rows, places=()):
+    module, scaling = trainer.algorithm.get_module(), trainer._scaling
     # What only the critic reads must make no difference.
     padded = np.pad(rows, [(0, 0), (0, len(scaling.mean) - rows.shape[1])], constant_values=7)
-    logits = module.forward_inference({"obs": torch.from_numpy(scaling(padded))})
+    batch = {"obs": torch.from_numpy(scaling(padded)), "places": torch.tensor(places)}
+    logits = module.forward_inference(batch)
     if trainer.design.squash == "levels":
         return logits["action_dist_inputs"].argmax(dim=-1).numpy() / 4 - 1
     mean, log_std = logits["action_dist_inputs"].chunk(2, dim=-1)
@@ -109,15 +112,16 @@ def test_numpy_acts_as_rllib_does_and_a_seed_repeats(local_ray, case, algo):
         trainer.step(0.0)
         actions, weights = numpy_actions(trainer, view), packed(trainer.networks())
         if trainer.design.scope == "site":
-            outputs = rllib_outputs(trainer, "default_policy", view.flat_observation[np.newaxis])
+            outputs = rllib_outputs(trainer, view.flat_observation[np.newaxis])
         elif trainer.design.scope == "station":
-            rows = zip(trainer.module_ids, view.observations[:, np.newaxis], strict=True)
-            outputs = np.concatenate([rllib_outputs(trainer, *each) for each in rows])
+            outputs = rllib_outputs(trainer, view.observations, [0, 1, 2])
         else:
             features = ev2marl.parallel_env(case, SITE).features
             pick = PortInputs.named(view.site, features, trainer.design.inputs)
-            rows = pick(view.observations[np.newaxis], np.zeros(6, int), np.arange(6))
-            outputs = rllib_outputs(trainer, "default_policy", rows)
+            ports = np.flatnonzero(view.plugged)
+            rows = pick(view.observations[np.newaxis], 0 * ports, ports)
+            outputs = np.zeros((6, 1))
+            outputs[ports] = rllib_outputs(trainer, rows, pools_of(view.site, 0 * ports, ports))
     expected = outputs.ravel() if case == "workplace" else (outputs.ravel() + 1) / 2
     assert weights != untrained
     assert np.abs(outputs.ravel()[view.plugged]).max() > 1e-3
@@ -185,7 +189,7 @@ def observe(view):
 """
 
 
-@pytest.mark.parametrize("algo", ["mappo", "independent_ppo", "central_ppo"])
+@pytest.mark.parametrize("algo", ["mappo", "pooled_ppo", "independent_ppo", "central_ppo"])
 def test_a_users_own_observation(local_ray, run, tmp_path, small, monkeypatch, algo):
     (tmp_path / "own_sight.py").write_text(OWN_OBSERVATION)
     monkeypatch.syspath_prepend(tmp_path)

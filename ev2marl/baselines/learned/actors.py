@@ -8,6 +8,7 @@ import numpy as np
 from ev2marl.baselines.learned.card import Design
 from ev2marl.baselines.learned.inputs import PortInputs, port_input_names
 from ev2marl.baselines.learned.network import Network
+from ev2marl.baselines.learned.pooling import pools_of
 from ev2marl.core.layout import Flags, Floats, Floats32
 from ev2marl.core.site import Site
 from ev2marl.observations.features import Features
@@ -97,7 +98,8 @@ class Actors:
             actions[:] = first(observed)
         elif design.scope == "port":
             envs, ports = np.nonzero(plugged)
-            actions[envs, ports] = first(self._port_inputs(observed, envs, ports))[:, 0]
+            pools = pools_of(site, envs, ports) if design.pooled else None
+            actions[envs, ports] = first(self._port_inputs(observed, envs, ports), pools)[:, 0]
         else:
             inputs = observed[..., self._columns] if design.inputs else observed
             padded = np.zeros((len(observed), len(site.agents), site.widest))

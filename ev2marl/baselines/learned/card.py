@@ -11,9 +11,12 @@ from ev2marl.config.schema import Function, Seed
 from ev2marl.support.formats import Format
 from ev2marl.support.validation import Count, Name, NonNegative, Number, Share, Validated, require
 
-FORMAT, VERSION = "ev2marl-policy", 1
+FORMAT, VERSION = "ev2marl-policy", 2
 MAX_CARD_BYTES = 50_000_000
 _FILE = Format(FORMAT, VERSION, "policy's card", MAX_CARD_BYTES)
+# The version that brought each field of `Design`. A card that needs none of them leaves them out
+# and is written as version 1, so that older releases read it.
+_SINCE_VERSION = {"pooled": 2}
 
 Scope = Literal["port", "station", "site"]
 
@@ -28,11 +31,13 @@ class Design(Validated):
     lowest_action: Literal[-1, 0]
     groups: tuple[tuple[Name, ...], ...] = ()  # for `station`: the stations of each network
     layout: dict[str, Any] = {}  # for `site`: what it must be like  # noqa: RUF012
+    pooled: bool = False  # for `port`: whether each row is pooled with those of the other EVs
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require(bool(self.groups) == (self.scope == "station"), "only scope station has groups.")
         require(bool(self.layout) == (self.scope == "site"), "only scope site has a layout.")
+        require(not self.pooled or self.scope == "port", "only scope port can be pooled.")
         stations = [name for group in self.groups for name in group]
         require(len(set(stations)) == len(stations), "a station is in two groups.")
         return self
@@ -69,6 +74,10 @@ class Card(Validated):
     def as_json(self) -> str:
         """The file's text."""
         fields = _FILE.mark | self.model_dump(mode="json")
+        needed = self.design.model_dump(include=set(_SINCE_VERSION), exclude_defaults=True)
+        for name in _SINCE_VERSION.keys() - needed:
+            del fields["design"][name]
+        fields["version"] = max((_SINCE_VERSION[name] for name in needed), default=1)
         return json.dumps(fields, indent=1, ensure_ascii=False) + "\n"
 
     @classmethod

@@ -13,6 +13,7 @@ import numpy as np
 
 from ev2marl.baselines.learned.card import Card, Design
 from ev2marl.baselines.learned.network import Network
+from ev2marl.baselines.learned.pooling import POOLED_PARTS
 from ev2marl.support.errors import InputError
 from ev2marl.support.files import write_atomically
 
@@ -74,8 +75,12 @@ def _networks(design: Design, arrays: Mapping[str, Any]) -> list[Network]:
         )
         if not layers:
             raise ValueError(f"it lacks network {n}")
+        if design.pooled and len(layers) < 3:
+            raise ValueError("a pooled network has at least three layers")
         size = (len(design.inputs),) if design.inputs else layers[0][0].shape[:1]
         for k, (weight, bias) in enumerate(layers):
+            if design.pooled and k == len(layers) - 2:
+                size = (POOLED_PARTS * size[0],)
             if weight.ndim != 2 or weight.shape != size + bias.shape:
                 raise ValueError(f"layer {k} of network {n} does not fit the values before it")
             if not all(a.dtype == np.float32 and np.isfinite(a).all() for a in (weight, bias)):

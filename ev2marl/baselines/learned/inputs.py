@@ -14,6 +14,16 @@ def port_input_names(features: Features) -> tuple[str, ...]:
     return features.head + features.port
 
 
+def port_columns(features: Features, names: Sequence[str]) -> Integers:
+    """Where each port of a station finds `names` in the station's row, as [slot, name]."""
+    place = {name: column for column, name in enumerate(features.names)}
+    columns = [
+        [place[f"port{slot}_{name}" if name in features.port else name] for name in names]
+        for slot in range(features.ports)
+    ]
+    return np.array(columns, np.int64)
+
+
 class PortInputs:
     """Picks one row for each port from observations [env, station, feature].
 
@@ -27,17 +37,12 @@ class PortInputs:
     @classmethod
     def named(cls, site: Site, features: Features, names: Sequence[str]) -> "PortInputs":
         """Select by name, so that a network also runs where more is observed."""
-        place = {name: column for column, name in enumerate(features.names)}
-        columns = [
-            [place[f"port{slot}_{name}" if name in features.port else name] for name in names]
-            for slot in range(features.ports)
-        ]
-        return cls(site, np.array(columns, np.int64), len(place))
+        return cls(site, port_columns(features, names), features.size)
 
     @classmethod
     def whole(cls, site: Site, size: int) -> "PortInputs":
-        """All of a user's own observation, on a site of one-port stations."""
-        return cls(site, np.arange(size)[np.newaxis], size)
+        """All of a station's observation, for each of its ports."""
+        return cls(site, np.tile(np.arange(size), (site.widest, 1)), size)
 
     def __call__(self, observations: Floats32, envs: Integers, ports: Integers) -> Floats32:
         return observations.take(self._cells[ports] + envs[:, None] * self._cells_per_env)

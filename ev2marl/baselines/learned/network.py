@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from ev2marl.baselines.learned.pooling import with_pools
 from ev2marl.core.layout import Floats32, Integers
 
 Activation = Literal["relu", "tanh"]
@@ -18,6 +19,7 @@ class Network:
     """Its last layer is squashed into [-1, 1], and that is stretched over [lowest_action, 1].
 
     With `levels`, the last layer scores evenly spaced actions of one port, and the best is taken.
+    Given `pools`, the last hidden layer also reads the mean and maximum over each row's pools.
     """
 
     layers: tuple[Layer, ...]
@@ -35,8 +37,10 @@ class Network:
         """How many actions it gives."""
         return 1 if self.squash == "levels" else len(self.layers[-1][1])
 
-    def __call__(self, values: Floats32) -> Floats32:
-        for weight, bias in self.layers[:-1]:
+    def __call__(self, values: Floats32, pools: Integers | None = None) -> Floats32:
+        for k, (weight, bias) in enumerate(self.layers[:-1]):
+            if pools is not None and k == len(self.layers) - 2:
+                values = with_pools(values, pools)
             values = values @ weight + bias
             values = np.maximum(values, 0) if self.activation == "relu" else np.tanh(values)
         weight, bias = self.layers[-1]

@@ -1,10 +1,12 @@
 """A trained policy as a `Policy`."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ev2marl.baselines.learned.actors import Actors, misfit
+from ev2marl.baselines.learned.alone import station_action
 from ev2marl.baselines.learned.folder import read_folder
 from ev2marl.baselines.policy import Policy
 from ev2marl.baselines.safe import Safe
@@ -33,6 +35,7 @@ class Trained(Policy):
         named = self.card.observation is not None and settings.observation == self.card.observation
         self._observation = resolve(settings.observation, "observation") if named else None
         self._actors: Actors | None = None
+        self.central = self.card.design.scope == "site" or self.card.design.pooled
 
     def objection(self, site: Site, task: Task) -> str | None:
         card = self.card
@@ -40,12 +43,16 @@ class Trained(Policy):
             return f"was trained for the {card.task} task, and this is {task.name}."
         if card.observation is not None and self._observation is None:
             return f"was trained on its own observation. Set observation={card.observation}."
+        return self._too_new() or misfit(card.design, self._networks, site, task)
+
+    def _too_new(self) -> str | None:
+        card = self.card
         if card.observation is None and card.observation_version > OBSERVATION_VERSION:
             return (
                 f"was trained on version {card.observation_version} of the observations, "
                 f"and this is version {OBSERVATION_VERSION}. Upgrade ev2marl."
             )
-        return misfit(card.design, self._networks, site, task)
+        return None
 
     def act(self, view: View) -> Floats:
         actors = self._actors
@@ -54,6 +61,16 @@ class Trained(Policy):
                 raise InputError(f"The policy {objection}")
             actors = self._actors = Actors(self.card.design, self._networks, view.site, view.task)
         return np.asarray(actors(self._observed(view)[np.newaxis], view.plugged[np.newaxis])[0])
+
+    def act_alone(self, observation: Any, *, station: str | None = None) -> Floats:
+        if self.central or self.card.safety:
+            return super().act_alone(observation)
+        if objection := self._too_new():
+            raise InputError(f"The policy {objection}")
+        return station_action(self.card.design, self._networks, observation, station)
+
+    def report(self) -> dict[str, float | int | str | bool]:
+        return {"central": True} if self.card.design.pooled else {}
 
     def _observed(self, view: View) -> Floats32:
         function, whole_site = self._observation, self.card.design.scope == "site"

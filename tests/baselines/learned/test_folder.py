@@ -66,7 +66,7 @@ def test_a_card_that_an_editor_saved_again(folder, encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda card: card.update(version=2), "version 2"),
+        (lambda card: card.update(version=3), "version 3"),
         (lambda card: card.pop("format"), "not a policy's card"),
         (lambda card: card.pop("safety"), "safety: this key is required"),
         (lambda card: card["design"].update(activation="gelu"), "design.activation"),
