@@ -62,7 +62,8 @@ class PortRunner(SingleAgentEnvRunner):
             rows = {Columns.OBS: torch.from_numpy(config.env_config["scaling"](inputs))}
             if (places := self._places()) is not None:
                 rows[PLACES] = torch.from_numpy(places)
-            rows |= self.module.forward_exploration(rows)
+            # `forward_exploration` would switch every layer's mode twice in each step.
+            rows |= self.module._forward(rows)
             require_finite(rows[Columns.ACTION_DIST_INPUTS].numpy())
             choice = self.module.action_dist_cls.from_logits(rows[Columns.ACTION_DIST_INPUTS])
             rows[Columns.ACTIONS] = actions = choice.sample()

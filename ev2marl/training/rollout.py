@@ -108,7 +108,7 @@ class Rollout:
         paid, stays = self._advance(actions)
         rewards = paid[envs, site.port_station[ports]]
         if simulation.task.credit == "team":
-            return Step(envs, stays.any(axis=1)[envs], inputs, rewards)
+            return Step(envs, np.asarray(stays.any(axis=1))[envs], inputs, rewards)
         return Step(envs * site.ports + ports, stays[envs, ports], inputs, rewards)
 
     def _advance(self, actions: Floats) -> tuple[Floats, Flags]:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ev2marl
+from ev2marl.baselines.learned.folder import packed
 from ev2marl.envs import results
 from ev2marl.envs.setup import set_up
 from ev2marl.training.job import make_job
@@ -83,3 +84,17 @@ def test_stations_of_several_ports_are_paid_all_of_the_reward(credit):
         shifts.append(paid - results.metrics(rollout.simulation)["reward"].sum())
     assert abs(shifts[0]) > 1
     assert shifts[0] == pytest.approx(shifts[1])
+
+
+@pytest.mark.parametrize("algo", ["pooled_ppo", "independent_ppo"])
+def test_a_resumed_run_ends_as_an_unbroken_one(local_ray, tmp_path, small, algo):
+    job = make_job([*small, f"algo={algo}", "algo.batch_agent_steps=800"])
+    with open_trainer(job) as unbroken:
+        done = unbroken.step(0.0)
+        unbroken.save(tmp_path)
+        unbroken.step(0.5)
+        weights = packed(unbroken.networks())
+    with open_trainer(job, done) as resumed:
+        resumed.restore(tmp_path)
+        resumed.step(0.5)
+        assert packed(resumed.networks()) == weights
