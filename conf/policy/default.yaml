@@ -1,7 +1,7 @@
 # Options of the built-in policies.
 setpoint_fraction: 1.0  # the share of the setpoint that the four sharing heuristics fill
 horizon_steps: 25  # steps that mpc plans one by one; later ones are merged, up to an hour each
-reserve_share: 0.25  # share of a transformer's later room that mpc and coordinated keep for new EVs
+reserve_share: null  # later room kept for new EVs; null has mpc expect them, and is 0.25 in coordinated
 gap: 0.005  # the oracle stops this near its bound, as a share of its objective (or of 1, if more)
 max_nodes: 100  # nodes at which the oracle's branch and bound stops
 max_binaries: 500  # with more binaries than this, the oracle branches only near its rounded plan

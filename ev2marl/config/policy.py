@@ -8,7 +8,7 @@ class PolicyOptions(Validated):
 
     setpoint_fraction: Positive
     horizon_steps: Count
-    reserve_share: Share
+    reserve_share: Share | None
     gap: NonNegative
     max_nodes: Count
     max_binaries: Index

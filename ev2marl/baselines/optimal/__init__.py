@@ -12,7 +12,7 @@ from ev2marl.support.errors import InputError
 __all__ = ["POLICIES", "SolverWarning"]
 
 
-def _factory(module: str, name: str) -> Callable[[Settings], Policy]:
+def _factory(module: str, name: str, *, learns: bool = False) -> Callable[[Settings], Policy]:
     def make(settings: Settings) -> Policy:
         try:
             kind = getattr(importlib.import_module(f"{__name__}.{module}"), name)
@@ -24,7 +24,7 @@ def _factory(module: str, name: str) -> Callable[[Settings], Policy]:
                 'brings its own HiGHS under one name. Run pip install "highspy>=1.16", or use the '
                 "optimisers in a process that imports no highspy (CVXPY and Pyomo may)."
             ) from error
-        policy: Policy = kind(settings.policy)
+        policy: Policy = kind(settings.policy, settings) if learns else kind(settings.policy)
         return policy
 
     return make
@@ -40,8 +40,8 @@ POLICIES: Catalogue = {
         _factory("coordination", "Coordinated"),
     ),
     "mpc": (
-        "Plans centrally in every step, from what the task reveals.",
-        _factory("central", "Mpc"),
+        "Plans centrally in every step, from what the task reveals and the train days' arrivals.",
+        _factory("central", "Mpc", learns=True),
     ),
     "oracle": (
         "Plans the whole day knowing the future: the yardstick for the other policies.",

@@ -1,13 +1,20 @@
 """One planner for all the EVs that share a limit or a setpoint."""
 
+from functools import cached_property
+
 import numpy as np
 
+from ev2marl.baselines.optimal.arrivals import Futures, expecting, sharing_setpoint
 from ev2marl.baselines.optimal.base import Optimiser, Report
 from ev2marl.baselines.optimal.charging_problem import foreseen, revealed
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
 from ev2marl.baselines.optimal.rounding import sketch
 from ev2marl.baselines.optimal.search import Search
-from ev2marl.core.layout import Floats
+from ev2marl.baselines.optimal.train_days import TrainDays, train_days
+from ev2marl.config import Settings
+from ev2marl.config.policy import PolicyOptions
+from ev2marl.core.layout import Floats, Integers
+from ev2marl.core.site import Site
 from ev2marl.scenario import Scenario
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.view import View
@@ -16,23 +23,60 @@ AS_PLANNED_KW = 1e-3
 
 
 class Mpc(Optimiser):
-    """Plans in every step for the EVs that are there, and plays that plan's first step."""
+    """Plans in every step for the EVs that are there, and plays that plan's first step.
+
+    Without a `reserve_share`, it expects later EVs like those on the train days of `settings`.
+    """
 
     needs_reveal = True
 
+    def __init__(self, options: PolicyOptions, settings: Settings | None = None) -> None:
+        super().__init__(options)
+        self._settings = settings
+
+    def reset(self, seed: int) -> None:
+        super().reset(seed)
+        self._days: Integers | None = None
+
+    @cached_property
+    def _train(self) -> TrainDays | None:
+        if self._settings is None or self.options.reserve_share is not None:
+            return None
+        return train_days(self._settings)
+
     def offers_kw(self, view: View) -> Floats:
-        offers_kw = np.zeros(view.site.ports)
+        offers_kw, days = np.zeros(view.site.ports), self._days_like(view)
         if not view.plugged.any():
             return offers_kw
-        for part in revealed(view, self.options.reserve_share).independent_parts():
-            problem = part.merged_beyond(self.options.horizon_steps)
+        train = self._train if len(days) else None
+        room_kw = view.room(view.site.steps - view.step).most_kw
+        for part in revealed(view, 0 if train else self.options.reserve_share).independent_parts():
+            if train and part.setpoint_kw is not None:
+                part = sharing_setpoint(part, view, train, days)
+            problem, futures = part.merged_beyond(self.options.horizon_steps), list[Futures]()
+            if train and part.setpoint_kw is None:
+                problem, futures = expecting(problem, view, train, days, room_kw)
             try:
-                plan = sketch(problem, Deadline(self.options.time_limit_s)).plan
+                plan = sketch(problem, Deadline(self.options.time_limit_s), futures=futures).plan
                 offers_kw[part.port] = plan.offer_kw[problem.cells.first]
             except SolverFailure as failure:
                 self.note(failure)
                 offers_kw[part.port] = np.nan
         return offers_kw
+
+    def _days_like(self, view: View) -> Integers:
+        """The train days that stand for this episode. Once it has none, it keeps to the reserve."""
+        train, none = self._train, np.empty(0, np.int64)
+        if self._days is None or view.step == 0 or view.site is not self._site:
+            self._site: Site = view.site
+            self._days = train.like(view) if train else none
+        if train and len(self._days) and train.are_belied_by(view):
+            self._days = none
+        return self._days
+
+    def report(self) -> Report:
+        expects = self._days is not None and len(self._days) > 0
+        return super().report() | {"later_evs": "train_days" if expects else "reserve"}
 
 
 class Oracle(Optimiser):

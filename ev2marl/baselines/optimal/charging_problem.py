@@ -20,6 +20,8 @@ from ev2marl.tasks.view import Room, View
 LONGEST_MERGED_HOURS = 1.0
 # The reserve for EVs that have not yet come grows from nothing over this time.
 RESERVE_HOURS = 1.0
+# Its size where `policy.reserve_share` is null and no arrivals are expected in its place.
+USUAL_RESERVE_SHARE = 0.25
 
 
 class Cells(NamedTuple):
@@ -157,7 +159,7 @@ def foreseen(scenario: Scenario) -> Problem:
     return _posed(site, task, evs, port, room, ahead, lambda: episodes.setpoint_kw[0, :steps])
 
 
-def revealed(view: View, reserve_share: float) -> Problem:
+def revealed(view: View, reserve_share: float | None) -> Problem:
     """The EVs that are plugged in, of which there must be one, until the last has left.
 
     Up to `reserve_share` of later steps' room is kept for EVs that have not yet come.
@@ -167,6 +169,7 @@ def revealed(view: View, reserve_share: float) -> Problem:
     evs["arrival"], evs["departure"] = 0, view.departure[port] - view.step
     steps, station = int(evs["departure"].max()), site.port_station[port]
     room, hours = view.room(steps), np.arange(steps) * site.step_hours
+    reserve_share = USUAL_RESERVE_SHARE if reserve_share is None else reserve_share
     reserved = reserve_share * np.minimum(hours / RESERVE_HOURS, 1)
     room = room._replace(most_kw=room.most_kw - reserved * np.maximum(room.most_kw, 0))
     prices = view.charge_prices(steps)[station], view.discharge_prices(steps)[station]

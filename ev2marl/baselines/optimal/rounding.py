@@ -1,10 +1,12 @@
 """From the linear optimum to a plan that the simulator can play, a few cells at a time."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ev2marl.baselines.optimal import solver
+from ev2marl.baselines.optimal.arrivals import Futures, leave_room
 from ev2marl.baselines.optimal.charging_problem import Problem
 from ev2marl.baselines.optimal.formulation import Formulation
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
@@ -25,10 +27,17 @@ class Sketch(NamedTuple):
     falls_short: bool  # whether an EV leaves with less than it wants and could have had
 
 
-def sketch(problem: Problem, deadline: Deadline, congestion_price: Floats | None = None) -> Sketch:
+def sketch(
+    problem: Problem,
+    deadline: Deadline,
+    congestion_price: Floats | None = None,
+    futures: Sequence[Futures] = (),
+) -> Sketch:
     """The linear optimum, rounded in its first step."""
     formulation = Formulation(problem, playable=True, taper_kwh=ROUGH_TAPER_KWH)
     objective, step = formulation.cost + formulation.penalties(congestion_price), problem.cells.step
+    later = [term for each in futures for term in leave_room(formulation, each)]
+    objective = formulation.program.weights((np.arange(len(objective)), objective), *later)
     dive = Dive(formulation, objective, step == 0, deadline)
     values = dive.run()
     leaves = formulation.after[problem.cells.last]
