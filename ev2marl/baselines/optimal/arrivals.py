@@ -23,9 +23,11 @@ BLOCKS_PER_STAY = 5
 DEMAND_FACTOR = 1.25
 # What a kWh costs that finds no room, and one left to an EV's last moment, as shares of an unmet
 # one. Both are far below 1, since later plans can still adapt.
-CROWDING_SHARE, LAST_MOMENT_SHARE = 0.4, 0.02
+CROWDING_SHARE, LAST_MOMENT_SHARE = 0.15, 0.01
 # The second fades over this share of the usual stay.
-LAST_MOMENT_STAYS = 0.2
+LAST_MOMENT_STAYS = 0.07
+# In tracking, later EVs count for less, as a battery that fills too soon cannot make up for it.
+SETPOINT_FACTOR = 0.8
 
 
 class Futures(NamedTuple):
@@ -72,7 +74,9 @@ def expecting(
         surprise_kw = train.surprise_kw[chosen, limit, view.step :]
         own_kw = (room_kw[limit] + surprise_kw)[:, : edges[-1]]
         room_kwh = np.add.reduceat(own_kw, edges[:-1], axis=1) * site.step_hours
-        courses = _courses(later, len(chosen), edges, site.step_hours)
+        courses = (
+            DEMAND_FACTOR * kwh for kwh in _courses(later, len(chosen), edges, site.step_hours)
+        )
         futures.append(Futures(row, block, *courses, room_kwh, price, CROWDING_SHARE * unmet_price))
 
     left = np.maximum(leaves[:, np.newaxis] - ends, 0) / (LAST_MOMENT_STAYS * usual_steps)
@@ -91,6 +95,7 @@ def sharing_setpoint(problem: Problem, view: View, train: TrainDays, days: Integ
     chosen, later = _later_stays(stays, days, view.step, free, view.site.ports)
     there = (later["arrival"][:, np.newaxis] <= steps) & (steps < later["departure"][:, np.newaxis])
     later_kwh = later["need_kwh"] / (later["departure"] - later["arrival"]) @ there / len(chosen)
+    later_kwh *= SETPOINT_FACTOR
     share = np.divide(own_kwh, own_kwh + later_kwh, np.ones(len(steps)), where=later_kwh > 0)
     return replace(problem, setpoint_kw=view.setpoints_kw(len(steps)) * share)
 
@@ -119,7 +124,7 @@ def _later_stays(
     leaving = there["day"] * (steps + 1) + np.minimum(there["departure"], steps)
     gone = np.bincount(leaving, minlength=count * (steps + 1)).reshape(count, -1).cumsum(axis=1)
     free_then = ports - (gone[:, -1:] - gone)[later["day"], later["arrival"]]
-    scale = DEMAND_FACTOR * free[later["arrival"]] / np.maximum(free_then, 1)
+    scale = free[later["arrival"]] / np.maximum(free_then, 1)
     later["need_kwh"] *= scale
     later["mean_kw"] *= scale
 
@@ -154,7 +159,7 @@ def leave_room(formulation: Formulation, futures: Futures) -> list[Term]:
     count, blocks = futures.room_kwh.shape
     cell, slot, share = problem.loaded
     limit, step = np.divmod(slot, len(problem.hours))
-    at = (limit == futures.limit) & (step > 0)
+    at = (limit == futures.limit) & (step > 0) & (futures.block[step] < blocks)
     cell, block, hours = cell[at], futures.block[step[at]], share[at] * problem.hours[step[at]]
     most_kwh, fed_kwh = (
         totals(block, way.most_kw[cell] * hours, blocks) for way in (f.charge, f.discharge)

@@ -1,12 +1,13 @@
 """One planner for all the EVs that share a limit or a setpoint."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from ev2marl.baselines.optimal.arrivals import Futures, expecting, sharing_setpoint
 from ev2marl.baselines.optimal.base import Optimiser, Report
-from ev2marl.baselines.optimal.charging_problem import foreseen, revealed
+from ev2marl.baselines.optimal.charging_problem import Problem, foreseen, revealed
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
 from ev2marl.baselines.optimal.rounding import sketch
 from ev2marl.baselines.optimal.search import Search
@@ -48,21 +49,28 @@ class Mpc(Optimiser):
         offers_kw, days = np.zeros(view.site.ports), self._days_like(view)
         if not view.plugged.any():
             return offers_kw
-        train = self._train if len(days) else None
-        room_kw = view.room(view.site.steps - view.step).most_kw
-        for part in revealed(view, 0 if train else self.options.reserve_share).independent_parts():
-            if train and part.setpoint_kw is not None:
-                part = sharing_setpoint(part, view, train, days)
-            problem, futures = part.merged_beyond(self.options.horizon_steps), list[Futures]()
-            if train and part.setpoint_kw is None:
-                problem, futures = expecting(problem, view, train, days, room_kw)
+        for problem, futures in self._problems(view, days):
             try:
                 plan = sketch(problem, Deadline(self.options.time_limit_s), futures=futures).plan
-                offers_kw[part.port] = plan.offer_kw[problem.cells.first]
+                offers_kw[problem.port] = plan.offer_kw[problem.cells.first]
             except SolverFailure as failure:
                 self.note(failure)
-                offers_kw[part.port] = np.nan
+                offers_kw[problem.port] = np.nan
         return offers_kw
+
+    def _problems(self, view: View, days: Integers) -> Iterator[tuple[Problem, list[Futures]]]:
+        train, horizon = self._train, self.options.horizon_steps
+        if train is None or not len(days):
+            for part in revealed(view, self.options.reserve_share).independent_parts():
+                yield part.merged_beyond(horizon), []
+            return
+        whole = revealed(view, 0)
+        if whole.setpoint_kw is not None:
+            yield sharing_setpoint(whole, view, train, days).merged_beyond(horizon), []
+            return
+        room_kw = view.room(view.site.steps - view.step).most_kw
+        for part in whole.independent_parts():
+            yield expecting(part.merged_beyond(horizon), view, train, days, room_kw)
 
     def _days_like(self, view: View) -> Integers:
         """The train days that stand for this episode. Once it has none, it keeps to the reserve."""

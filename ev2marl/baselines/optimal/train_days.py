@@ -106,7 +106,9 @@ def _stays_by_limit(site: Site, episodes: Episodes, day: Integers) -> list[Recor
     kernels.connect_all(evs, site.arrays.stations[station], sessions)
     most_kw, efficiency = np.maximum(evs["max_charge_kw"], 1e-9), evs["charge_efficiency"]
     stay_hours = (sessions["departure"] - sessions["arrival"]) * site.step_hours
-    need_kwh = np.clip((evs["desired_kwh"] - evs["energy_kwh"]) / efficiency, 0, most_kw * stay_hours)
+    need_kwh = np.clip(
+        (evs["desired_kwh"] - evs["energy_kwh"]) / efficiency, 0, most_kw * stay_hours
+    )
     steady_hours = np.maximum(evs["steady_to_kwh"] - evs["energy_kwh"], 0) / (most_kw * efficiency)
     hours = np.clip(steady_hours + evs["tapering_hours"], site.step_hours, stay_hours)
 
