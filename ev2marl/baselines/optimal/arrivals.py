@@ -74,10 +74,11 @@ def expecting(
         surprise_kw = train.surprise_kw[chosen, limit, view.step :]
         own_kw = (room_kw[limit] + surprise_kw)[:, : edges[-1]]
         room_kwh = np.add.reduceat(own_kw, edges[:-1], axis=1) * site.step_hours
-        courses = (
+        earliest, latest, intake = (
             DEMAND_FACTOR * kwh for kwh in _courses(later, len(chosen), edges, site.step_hours)
         )
-        futures.append(Futures(row, block, *courses, room_kwh, price, CROWDING_SHARE * unmet_price))
+        prices_per_kwh = price, CROWDING_SHARE * unmet_price
+        futures.append(Futures(row, block, earliest, latest, intake, room_kwh, *prices_per_kwh))
 
     left = np.maximum(leaves[:, np.newaxis] - ends, 0) / (LAST_MOMENT_STAYS * usual_steps)
     fee = LAST_MOMENT_SHARE * unmet_price * np.exp(-left)
