@@ -120,8 +120,8 @@ def test_numpy_acts_as_rllib_does_and_a_seed_repeats(local_ray, case, algo):
             pick = PortInputs.named(view.site, features, trainer.design.inputs)
             ports = np.flatnonzero(view.plugged)
             rows = pick(view.observations[np.newaxis], 0 * ports, ports)
-            outputs = np.zeros((6, 1))
-            outputs[ports] = rllib_outputs(trainer, rows, pools_of(view.site, 0 * ports, ports))
+            outputs, pools = np.zeros(6), pools_of(view.site, 0 * ports, ports)
+            outputs[ports] = rllib_outputs(trainer, rows, pools).ravel()
     expected = outputs.ravel() if case == "workplace" else (outputs.ravel() + 1) / 2
     assert weights != untrained
     assert np.abs(outputs.ravel()[view.plugged]).max() > 1e-3
