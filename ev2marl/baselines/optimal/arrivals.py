@@ -117,11 +117,11 @@ def _later_stays(
     A stay is scaled by the ports that today's EVs leave `free`, against those of its own day's.
     """
     steps, count = len(free), days[-1] + 1
-    stays = stays[(stays["departure"] > now) & (stays["arrival"] < now + steps)]
-    stays = stays[stays["day"] < count]
+    met = (stays["departure"] > now) & (stays["arrival"] < now + steps) & (stays["day"] < count)
+    stays = stays.compress(met)  # on records, far quicker than indexing
     stays["arrival"] -= now
     stays["departure"] -= now
-    there, later = stays[stays["arrival"] <= 0], stays[stays["arrival"] > 0]
+    there, later = stays.compress(stays["arrival"] <= 0), stays.compress(stays["arrival"] > 0)
     leaving = there["day"] * (steps + 1) + np.minimum(there["departure"], steps)
     gone = np.bincount(leaving, minlength=count * (steps + 1)).reshape(count, -1).cumsum(axis=1)
     free_then = ports - (gone[:, -1:] - gone)[later["day"], later["arrival"]]
@@ -135,7 +135,7 @@ def _later_stays(
     future = np.full(count, -1)
     future[chosen] = np.arange(len(chosen))
     later["day"] = future[later["day"]]
-    return chosen, later[later["day"] >= 0]
+    return chosen, later.compress(later["day"] >= 0)
 
 
 def _courses(
