@@ -54,7 +54,7 @@ def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) ->
         return _with_implied(config, overridden_keys(overrides))
     given = plain(case)
     given.pop("hydra", None)
-    config = compose(_case_beneath(given))
+    config = compose(_base_case(given))
     usual = copy.deepcopy(config)
     for group in groups():
         if group in config and group != "case" and isinstance(given.get(group), str):
@@ -75,7 +75,7 @@ def compose(case: str | Config = DEFAULT_CASE, overrides: Sequence[str] = ()) ->
     return _with_implied(config, chosen + overridden_keys(overrides))
 
 
-def _case_beneath(given: Mapping[str, Any]) -> str:
+def _base_case(given: Mapping[str, Any]) -> str:
     """The case that supplies what a config lacks. An unknown name is a label, or else a slip."""
     name = str(given.get("case", DEFAULT_CASE))
     if name in cases():

@@ -17,6 +17,7 @@ from ev2marl.generate.fleet import ev_models
 from ev2marl.generate.notes import Notes
 from ev2marl.generate.topology import with_file
 from ev2marl.support.nested import leaves
+from ev2marl.tasks.terms import Tracking, has_term
 
 
 class _Run:
@@ -186,7 +187,7 @@ _RULES = (
     ),
     _Rule(
         "task.*_per_kwh task.dissatisfaction_*",
-        lambda run: run.task.name == "tracking",
+        lambda run: has_term(run.task, Tracking),
         "task=tracking rewards only the distance from the setpoint",
     ),
     _Rule(

@@ -46,7 +46,7 @@ class Seeder:
 
     def _seeded(self, seed: Any, last: Seeds | None) -> Seeds:
         if _is_seed(seed):
-            self._watch_for_repeats(int(seed))
+            self._warn_of_repeats(int(seed))
             return self._counted_from(int(seed))
         given = seed.tolist() if isinstance(seed, np.ndarray) else seed
         listed = isinstance(given, Sequence) and len(given) == self._num_envs
@@ -74,26 +74,26 @@ class Seeder:
             place = (process or 0) + callers.place_in_vector()
             seeds = self._counted_from(self._settings.seed + place * self._num_envs)
         if self._seed_matters:
-            self._watch_for_clones(int(seeds[0]), unknown_siblings=process is None)
+            self._warn_of_copies(int(seeds[0]), unknown_siblings=process is None)
         return seeds
 
     def _counted_from(self, first: int) -> Seeds:
         return np.arange(self._num_envs, dtype=np.uint64) + np.uint64(first % 2**64)
 
-    def _watch_for_clones(self, first: int, unknown_siblings: bool) -> None:
-        twins = [
+    def _warn_of_copies(self, first: int, unknown_siblings: bool) -> None:
+        same_seed = [
             warned
-            for other, (began, warned) in list(_BEGAN.items())
+            for other, (began, warned) in list(_FIRST_SEEDS.items())
             if began == first and other._settings == self._settings
         ]
-        _BEGAN[self] = first, bool(twins)
+        _FIRST_SEEDS[self] = first, bool(same_seed)
         if unknown_siblings:
             if first_in_run(f"seed-{self._settings.seed}"):
                 _warn(f"Every worker process with this env plays the same days. {_REMEDY}")
-        elif twins and not any(twins):
+        elif same_seed and not any(same_seed):
             _warn(f"Several envs start from one seed, so they play the same days. {_REMEDY}")
 
-    def _watch_for_repeats(self, seed: int) -> None:
+    def _warn_of_repeats(self, seed: int) -> None:
         self._repeats = self._repeats + 1 if seed == self._last_given else 0
         self._last_given = seed
         if self._repeats == SUSPECT_REPEATS and self._seed_matters and callers.called_by_rllib():
@@ -104,7 +104,7 @@ class Seeder:
 
 
 # Of each live env that chose its own start: that seed, and whether another env had it already.
-_BEGAN: weakref.WeakKeyDictionary[Seeder, tuple[int, bool]] = weakref.WeakKeyDictionary()
+_FIRST_SEEDS: weakref.WeakKeyDictionary[Seeder, tuple[int, bool]] = weakref.WeakKeyDictionary()
 
 
 class UsedSeeds:

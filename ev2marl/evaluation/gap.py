@@ -8,8 +8,6 @@ from scipy.special import stdtrit
 
 from ev2marl.support.errors import InputError
 
-# By task, the policy whose reward counts as 0. The oracle's counts as 1.
-GAP_RULES = {"profit": "least_laxity", "tracking": "round_robin"}
 _ROUNDING = 1e-6
 
 

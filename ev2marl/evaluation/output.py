@@ -33,7 +33,7 @@ class Output:
     def __enter__(self) -> "Output":
         with contextlib.ExitStack() as claim:
             claim.enter_context(claimed(self.folder))
-            self._take_over()
+            self._resume_or_start()
             self._claim = claim.pop_all()
         return self
 
@@ -65,7 +65,7 @@ class Output:
         if "error" not in table:
             (self.folder / JOURNAL).unlink(missing_ok=True)
 
-    def _take_over(self) -> None:
+    def _resume_or_start(self) -> None:
         folder, settings = self.folder, self._plan.settings
         manifest = {"format": stored.FORMAT, "version": stored.VERSION, "ev2marl": __version__}
         manifest["identity"] = identity(self._plan)

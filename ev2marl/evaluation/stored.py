@@ -22,8 +22,8 @@ RESULTS, CONFIG, MANIFEST, REPORT = "results.csv", "config.yaml", "run.json", "r
 FILES = (RESULTS, REPORT, CONFIG, MANIFEST)
 REPLAYS, TRACES, FIGURES = "replays", "traces", "figures"
 _TEXTS = ("policy", "replay", "currency")
-_ALWAYS = ["currency", "clairvoyant", "safety"]  # in every row that has results
-_SOMETIMES = ["tracking_error_kw2", "tracking_error_kwh", "safety_changed_kwh"]
+_REQUIRED = ["currency", "clairvoyant", "safety"]  # in every row that has results
+_OPTIONAL = ["tracking_error_kw2", "tracking_error_kwh", "safety_changed_kwh"]
 _FLAGS = ["clairvoyant", "safety"]  # not those that a policy reports, which may hold anything
 # From pandas 3.1 on this is the default, and naming it is deprecated.
 _IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -94,12 +94,11 @@ def require_numbers(table: pd.DataFrame, names: Sequence[str], path: Path) -> No
 
 def read_results(path: Path) -> pd.DataFrame:
     """The rows of `results.csv`, checked against what a spreadsheet or an edit can do to them."""
-    table = read_table(path, ["policy", "episode", "seed", "seconds", *_ALWAYS])
-    sometimes = table.columns.intersection(_SOMETIMES)
-    require_numbers(table, [name for name in METRIC_NAMES if "tracking" not in name], path)
+    table = read_table(path, ["policy", "episode", "seed", "seconds", *_REQUIRED])
+    require_numbers(table, [name for name in METRIC_NAMES if name not in _OPTIONAL], path)
     # Stored results may lack these, and after the reward they are a user's own.
     require_numbers(table, [name for name in NEED_METRICS if name in table.loc[:, :"reward"]], path)
-    for name in sometimes:
+    for name in table.columns.intersection(_OPTIONAL):
         require_numbers(table.dropna(subset=name), [name], path)
     numbers = table[["episode", "seed"]].apply(pd.to_numeric, errors="coerce")
     if table["policy"].isna().any() or (numbers % 1 != 0).any(axis=None):
@@ -111,7 +110,7 @@ def read_results(path: Path) -> pd.DataFrame:
         policy, episode = table[["policy", "episode"]][repeated].iloc[0]
         raise _altered(path, f"{policy} has episode {episode} twice")
     played = table.dropna(subset="reward")
-    if played.empty or played[_ALWAYS].isna().any(axis=None):
+    if played.empty or played[_REQUIRED].isna().any(axis=None):
         raise _altered(path, "a row is cut short, or none has results")
     currencies = played.groupby("episode")["currency"].nunique()
     if currencies.max() > 1:

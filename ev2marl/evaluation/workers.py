@@ -55,7 +55,7 @@ def _play_anywhere(
         return
     waiting = deque(tasks)
     if workers is None:
-        yield from _here_while_short(waiting)
+        yield from _in_this_process_at_first(waiting)
     count = min(workers or loky.cpu_count(), sum(len(policies) for _, policies in waiting))
     if count > 1:
         # Compile here once, rather than in every worker.
@@ -67,7 +67,7 @@ def _play_anywhere(
             yield from play_all(day, {name: policy})
 
 
-def _here_while_short(waiting: deque[Task]) -> Iterator[Played]:
+def _in_this_process_at_first(waiting: deque[Task]) -> Iterator[Played]:
     """Plays in this process until what is left looks long enough to be worth workers."""
     left = sum(len(policies) for _, policies in waiting)
     done, spent_s = 0, 0.0
@@ -103,11 +103,11 @@ def _play_packed(packed: bytes) -> list[Played]:
 
 def _in_processes(waiting: deque[Task], workers: int) -> Iterator[Played]:
     """Each worker has a pool of its own, so that one that dies takes no other's work with it."""
-    lifeline, held_end = multiprocessing.Pipe(duplex=False)
+    child_end, parent_end = multiprocessing.Pipe(duplex=False)
 
     def new_pool() -> Any:
         return loky.ProcessPoolExecutor(
-            1, initializer=_end_with, initargs=(lifeline,), env=ONE_THREAD
+            1, initializer=_exit_with_parent, initargs=(child_end,), env=ONE_THREAD
         )
 
     idle = [new_pool() for _ in range(workers)]
@@ -126,8 +126,8 @@ def _in_processes(waiting: deque[Task], workers: int) -> Iterator[Played]:
     finally:
         for pool in (*idle, *(pool for _, pool in running.values())):
             pool.shutdown(kill_workers=True)
-        lifeline.close()
-        held_end.close()
+        child_end.close()
+        parent_end.close()
 
 
 def _after_death(task: Task, waiting: deque[Task]) -> Iterator[Played]:
@@ -140,7 +140,7 @@ def _after_death(task: Task, waiting: deque[Task]) -> Iterator[Played]:
     yield Played(row | {"error": "Its process died, by a crash or for lack of memory."}, None, [])
 
 
-def _end_with(lifeline: Any) -> None:
+def _exit_with_parent(child_end: Any) -> None:
     """A worker of a run that was killed would otherwise go on using a core.
 
     Every system closes a dead parent's end of a pipe, whereas Windows keeps reporting its id.
@@ -148,7 +148,7 @@ def _end_with(lifeline: Any) -> None:
 
     def watch() -> None:
         with suppress(EOFError, OSError):
-            lifeline.recv_bytes()
+            child_end.recv_bytes()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -28,6 +28,7 @@ from ev2marl.generate.streams import Seeds
 from ev2marl.generate.topology import lay_out, port_count, with_file
 from ev2marl.scenario import Scenario, Station, Transformer
 from ev2marl.scenario.limits import check_size
+from ev2marl.scenario.task_kinds import TASK_KINDS
 from ev2marl.scenario.time import zone_named
 
 Aside = Callable[[Callable[[], Any]], Callable[[], Any]]
@@ -161,7 +162,7 @@ class Generator:
             step_minutes=settings.step_minutes,
             zone=zone_named(str(settings.timezone)),
             currency=self._prices.currency,
-            has_setpoint=settings.task.name == "tracking" or settings.setpoint is not None,
+            has_setpoint=TASK_KINDS[self.task.name].needs_setpoint or settings.setpoint is not None,
         )
 
     def _first_start_s(self, log: Log) -> int:

@@ -13,6 +13,7 @@ from ev2marl.generate.notes import Notes
 from ev2marl.generate.resampling import RegularSeries
 from ev2marl.generate.series import Series, reading_options, signal_of
 from ev2marl.generate.sessions import FIRST_MONDAY_S, WEEK_S
+from ev2marl.scenario.task_kinds import TASK_KINDS
 from ev2marl.support.errors import InputError, counted
 
 
@@ -90,7 +91,7 @@ class Prices:
                 f"{path} names no currency, so money is labelled {self.currency}. A unit such as "
                 "read.prices.unit=GBP/kWh changes that."
             )
-        elif currency != data.CURRENCY and settings.task.name == "profit":
+        elif currency != data.CURRENCY and TASK_KINDS[settings.task.name].rewards_money:
             notes.add(f"Money is in {currency}, and so are the weights under `task`, unconverted.")
         place = {name: k for k, name in enumerate(names)}
         return [place[own[station]] if station in own else 0 for station in stations]

@@ -73,7 +73,9 @@ class Overruled:
                     f"The transformer's limit cuts the load of {' and '.join(size_keys)} in "
                     f"{share:.0%} of episodes. A load set by grid.load_peak_kw is never cut."
                 )
-        yield from self._cut("grid.forecast_noise", 1 + grid.forecast_noise * _NORMALS < 0, "zero")
+        yield from self._clip_note(
+            "grid.forecast_noise", 1 + grid.forecast_noise * _NORMALS < 0, "zero"
+        )
         if grid.demand_response.reduction_share:
             yield from self._events(limits_kw)
 
@@ -98,7 +100,7 @@ class Overruled:
         behaviour, site = self._settings.behaviour, self._site
         asked = _spread(habits, habits.stay_hours, habits.stay_spread)
         floor = f"behaviour.min_stay_hours={behaviour.min_stay_hours:g}"
-        yield from self._cut("behaviour.stay_spread", asked < behaviour.min_stay_hours, floor)
+        yield from self._clip_note("behaviour.stay_spread", asked < behaviour.min_stay_hours, floor)
         keys = ("behaviour.stay_hours", "behaviour.min_stay_hours", "step_minutes")
         if behaviour.stay_hours is None or not self._sets(*keys):
             return
@@ -111,7 +113,7 @@ class Overruled:
                 f"step_minutes={self._settings.step_minutes:g}": steps.mean() * site.step_hours,
                 f"the ends of the episode (steps={site.steps})": drawn,
             }
-            yield from _moved("behaviour.stay_hours", behaviour.stay_hours, stages)
+            yield from _mean_note("behaviour.stay_hours", behaviour.stay_hours, stages)
 
     def _needs(self, habits: Habits) -> Iterator[str]:
         behaviour = self._settings.behaviour
@@ -119,14 +121,16 @@ class Overruled:
         floor, ceiling = f"behaviour.min_need_kwh={least:g}", f"behaviour.max_need_kwh={most:g}"
         asked = _spread(habits, habits.need_kwh, habits.need_spread)
         bounded = asked.clip(least, most)
-        yield from self._cut("behaviour.need_spread", asked != bounded, f"{floor} or {ceiling}")
+        yield from self._clip_note(
+            "behaviour.need_spread", asked != bounded, f"{floor} or {ceiling}"
+        )
         keys = ("behaviour.need_kwh", "behaviour.min_need_kwh", "behaviour.max_need_kwh")
         if not self._sets(*keys) or not len(sessions := self._sample.sessions):
             return
         drawn = sessions["desired_kwh"] - sessions["arrival_kwh"]
         battery = "the batteries (fleet: capacity_kwh, from min_soc to desired_soc)"
         reach = "what a stay can deliver (behaviour.stay_hours, the port's and the EV's power)"
-        yield from self._cut(keys[1], drawn < least - 1e-6, f"{battery} or {reach}")
+        yield from self._clip_note(keys[1], drawn < least - 1e-6, f"{battery} or {reach}")
         if behaviour.need_kwh is not None:
             desired_kwh = sessions["capacity_kwh"] * self._settings.fleet.desired_soc
             room_kwh = np.maximum(desired_kwh - sessions["min_kwh"], drawn)
@@ -137,7 +141,7 @@ class Overruled:
                 battery: fitting.mean(),
                 reach: drawn.mean(),
             }
-            yield from _moved(keys[0], behaviour.need_kwh, stages)
+            yield from _mean_note(keys[0], behaviour.need_kwh, stages)
 
     def _events(self, limits_kw: Floats) -> Iterator[str]:
         event, step_minutes = self._settings.grid.demand_response, self._settings.step_minutes
@@ -145,22 +149,28 @@ class Overruled:
         hours = event.start_hour + event.start_spread_hours * _NORMALS
         late = (hours < 0) | (hours > 24 - event.minutes / 60)
         for key in ("start_hour", "start_spread_hours"):
-            yield from self._cut(group + key, late, f"midnight, which {group}minutes may not pass")
+            yield from self._clip_note(
+                group + key, late, f"midnight, which {group}minutes may not pass"
+            )
         shares = event.reduction_share + event.reduction_spread * _NORMALS
-        yield from self._cut(group + "reduction_spread", shares < 0, "zero")
+        yield from self._clip_note(group + "reduction_spread", shares < 0, "zero")
         for key, steps in (
             ("minutes", max(round(event.minutes / step_minutes), 1)),
             ("notice_minutes", np.ceil(event.notice_minutes / step_minutes)),
         ):
             if self._sets(group + key):
-                yield from _moved(group + key, getattr(event, key), {by_step: steps * step_minutes})
+                yield from _mean_note(
+                    group + key, getattr(event, key), {by_step: steps * step_minutes}
+                )
         if self._sets(key := group + "reduction_share"):
             shares = self._sample.events["reduction_kw"] / limits_kw[:, np.newaxis]
             if shares.any():
                 cause = "the load, which a cut never goes into (grid.load_peak_share)"
                 if shares[shares > 0].mean() > event.reduction_share:
                     cause = f"{group}reduction_spread, as no cut is negative"
-                yield from _moved(key, event.reduction_share, {cause: shares[shares > 0].mean()})
+                yield from _mean_note(
+                    key, event.reduction_share, {cause: shares[shares > 0].mean()}
+                )
             else:
                 yield (
                     f"{key} has no effect: no event falls in an episode ({group}start_hour), or "
@@ -170,7 +180,7 @@ class Overruled:
     def _sets(self, *keys: str) -> bool:
         return not self._own.isdisjoint(keys)
 
-    def _cut(self, key: str, is_cut: Flags, bound: str) -> Iterator[str]:
+    def _clip_note(self, key: str, is_cut: Flags, bound: str) -> Iterator[str]:
         if self._sets(key) and is_cut.mean() > _CUT_SHARE:
             yield f"{key} is overruled in {is_cut.mean():.0%} of draws by {bound}."
 
@@ -192,7 +202,7 @@ def _spread(habits: Habits, means: Floats, spread: float) -> Floats:
     return np.outer(means[quarters], 1 + spread * _NORMALS)
 
 
-def _moved(key: str, asked: float, stages: dict[str, float]) -> Iterator[str]:
+def _mean_note(key: str, asked: float, stages: dict[str, float]) -> Iterator[str]:
     """The note if a mean ends far from `asked`. `stages` has the mean after each bound in turn."""
     means = np.array([asked, *stages.values()])
     if abs(off := means[-1] - asked) > _OFF_SHARE * asked:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
@@ -168,26 +168,15 @@ def _load(path: PathLike, config_key: str, options: Options) -> Table:
     for name in options:
         if name not in Options.__annotations__:
             raise TypeError(f"Unknown option {name!r}. {suggest(name, Options.__annotations__)}")
-    source = Source(
-        Path(path).expanduser(),
-        config_group=options.get("config_key", config_key),
-        timezone=_zone_name(options.get("timezone")),
-        site_timezone=_zone_name(options.get("site_timezone")),
-        day_first=options.get("day_first"),
-        unit=options.get("unit"),
-        decimal=options.get("decimal"),
-        sheet=options.get("sheet"),
-        strict=options.get("strict", False),
-    )
+    given: dict[str, Any] = dict(options)
+    for key in ("timezone", "site_timezone"):
+        if given.get(key) is not None:
+            given[key] = str(given[key])  # a `ZoneInfo` prints as its name
+    source = Source(Path(path).expanduser(), given.pop("config_key", config_key), **given)
     if source.day_first not in {None, True, False}:
         raise source.error(f"{source.setting('day_first')} takes true or false.")
     check_zone_settings(source)
     return load_table(source, lambda cell: _HEADER_WORDS.search(words(cell)) is not None)
-
-
-def _zone_name(zone: object) -> str | None:
-    """Callers also pass `ZoneInfo` objects, which print as their names."""
-    return None if zone is None else str(zone)
 
 
 def _sessions(table: Table, columns: Mapping[str, str] | None) -> tuple[pd.DataFrame, Report]:
@@ -208,8 +197,10 @@ def _detect_kind(table: Table, name: str | None) -> Kind:
     if name is None and looks_like_sessions(table):
         return "sessions"
     unit = table.source.unit or ""
-    if is_price_unit(unit) or "/" in unit or unit_in(unit, "power"):
-        return "prices" if is_price_unit(unit) or "/" in unit else "power"
+    if is_price_unit(unit) or "/" in unit:
+        return "prices"
+    if unit_in(unit, "power"):
+        return "power"
     times = list(time_contents(table))
     columns = (table.matching(name) if name else []) or [
         *value_columns(table, "prices", times),

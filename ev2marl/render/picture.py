@@ -89,7 +89,7 @@ class Picture:
         for collection in (self._cases, self._charge, self._wanted):
             self.moving.append(axes.add_collection(collection, autolim=False))
         key: dict[str, Artist] = {"charging": Patch(fc=BLUE), "discharging": Patch(fc=ORANGE)}
-        _key(axes, key | {"waiting": Patch(fc=GREY), "driver's wish": Line2D([], [], c=INK)})
+        _add_legend(axes, key | {"waiting": Patch(fc=GREY), "driver's wish": Line2D([], [], c=INK)})
 
     def _add_power(self, axes: Axes) -> None:
         day, count = self.conditions, len(self.conditions.site.transformers)
@@ -116,7 +116,7 @@ class Picture:
         )
         axes.add_collection(self._overload, autolim=False)
         key["overload" if count == 1 else "any overloaded"] = Patch(fc=RED, alpha=OVERLOAD_ALPHA)
-        _key(axes, key)
+        _add_legend(axes, key)
         self._power_axes, self._cursors = axes, [self._add_clock(axes)]
         axes.tick_params(labelbottom=False)
         self.moving += [self._overload, self._power]
@@ -140,6 +140,6 @@ def _boxes(x: Floats, y: Floats, height: Floats | float) -> Any:
     return np.transpose(corners, (2, 0, 1))
 
 
-def _key(axes: Axes, entries: dict[str, Artist]) -> None:
+def _add_legend(axes: Axes, entries: dict[str, Artist]) -> None:
     place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
     style.add_legend(axes, entries, ncols=len(entries), columnspacing=1.2, **place)

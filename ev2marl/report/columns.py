@@ -16,7 +16,7 @@ class Column:
     decimals: int | None = None
     factor: int = 1
     brief: bool = True  # whether a narrow table has it too
-    aside: bool = False  # whether a page has it in the table of side effects instead
+    is_side_effect: bool = False  # whether a page has it in the table of side effects instead
 
     def unit_in(self, currency: str) -> str:
         """The unit, with money in `currency`."""
@@ -38,7 +38,7 @@ class Column:
 
 
 _MONEY = "money"
-_aside = partial(Column, brief=False, aside=True)
+_side_effect = partial(Column, brief=False, is_side_effect=True)
 GAP_CLOSED = Column(
     "gap_closed",
     "Gap closed",
@@ -96,17 +96,21 @@ _ALL = (
     Column("overload_kwh", "Overload", "kWh", "Energy beyond a transformer's limit. Best at 0.", 1),
     Column("energy_charged_kwh", "Charged", "kWh", "Energy that EVs took.", 0, brief=False),
     Column("energy_discharged_kwh", "Discharged", "kWh", "Energy that EVs gave back.", 0),
-    Column(
+    _side_effect(
         "safety_changed_kwh",
         "Repaired",
         "kWh",
         "Energy that the safety layer changed.",
         0,
-        aside=True,
+        brief=True,
     ),
-    _aside("seconds", "Time", "s", "Deciding and simulating one episode, on this computer.", 3),
-    _aside("peak_kw", "Peak power", "kW", "The most that the whole site drew in one step.", 1),
-    _aside(
+    _side_effect(
+        "seconds", "Time", "s", "Deciding and simulating one episode, on this computer.", 3
+    ),
+    _side_effect(
+        "peak_kw", "Peak power", "kW", "The most that the whole site drew in one step.", 1
+    ),
+    _side_effect(
         "fairness",
         "Fairness",
         "",
@@ -114,7 +118,7 @@ _ALL = (
         "equal, even if all are 0.",
         3,
     ),
-    _aside(
+    _side_effect(
         "capacity_loss",
         "Battery wear",
         "%",
@@ -122,7 +126,7 @@ _ALL = (
         3,
         factor=100,
     ),
-    _aside(
+    _side_effect(
         "messages",
         "Messages",
         "",
@@ -132,5 +136,3 @@ _ALL = (
     ),
 )
 COLUMNS = {column.metric: column for column in _ALL}
-# The metric that each task is about.
-GOALS = {"profit": "profit", "tracking": "tracking_error_kw2"}

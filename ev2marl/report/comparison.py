@@ -1,5 +1,6 @@
 """The rows of a run that can be averaged together."""
 
+import inspect
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +11,11 @@ from ev2marl.core.site import Site
 from ev2marl.envs.setup import RESULT_COLUMNS
 from ev2marl.evaluation.stored import CONFIG, RESULTS, StoredRun, require_numbers
 from ev2marl.evaluation.summary import marked, measures_need, summarise
-from ev2marl.report.columns import COLUMNS, GOALS, Column
+from ev2marl.report.columns import COLUMNS, Column
 from ev2marl.report.stated import Stated
+from ev2marl.scenario.task_kinds import TASK_KINDS, TaskKind, default_task
 from ev2marl.support import errors
+from ev2marl.tasks.ledger import ALL_TERMS
 from ev2marl.tasks.metrics import METRIC_NAMES
 
 _ONLY_IF_USED = ("energy_discharged_kwh",)
@@ -49,7 +52,7 @@ class Comparison:
         numbers = self.results.select_dtypes("number")
         return [
             column
-            for column in (*built_in, *(Column(name, name) for name in own))
+            for column in (*built_in, *map(self._unlisted_column, own))
             if column.metric in numbers
             and numbers[column.metric].notna().any()
             and (column.metric not in _ONLY_IF_USED or numbers[column.metric].any())
@@ -61,17 +64,21 @@ class Comparison:
         return COLUMNS["need_met" if COLUMNS["need_met"] in self.columns else "satisfaction"]
 
     @property
+    def kind(self) -> TaskKind:
+        return TASK_KINDS[self.task]
+
+    @property
     def goal(self) -> Column:
-        return COLUMNS[GOALS[self.task]]
+        return COLUMNS[self.kind.goal]
 
     def title(self, site: Site | None) -> str:
         """What was run. The config cannot tell the size of a site that a user's file describes."""
-        settings, episodes = self.settings, counted(self.days, "episode")
+        settings, episodes = self.settings, errors.counted(self.days, "episode")
         if "replay" in self.results:
             source = settings.replay or "Scenario files"
             return f"{source}: {episodes} replayed, {self.part or self.task + ' task'}"
         if site is not None:
-            stations = counted(len(site.agents), "station")
+            stations = errors.counted(len(site.agents), "station")
             episodes = f"{stations}, {episodes} of {site.steps * site.step_hours:g} h"
         return f"{settings.source}: {self.task} task, {episodes}, {settings.days}"
 
@@ -94,6 +101,13 @@ class Comparison:
         mean, half_width = self.summary[metric].loc[policy].to_numpy(float).tolist()
         return mean, half_width
 
+    def _unlisted_column(self, metric: str) -> Column:
+        """That of a user's metric, or of a cost term's, which its docstring explains."""
+        terms = [term for term in ALL_TERMS if term.metric == metric]
+        if terms and metric not in self.settings.metrics:
+            return Column(metric, metric, meaning=inspect.getdoc(terms[0]) or "")
+        return Column(metric, metric)
+
 
 def _own_metrics(settings: Stated, results: pd.DataFrame) -> list[str]:
     """The user's. One given in code is not in the config, and is known by its place."""
@@ -101,11 +115,6 @@ def _own_metrics(settings: Stated, results: pd.DataFrame) -> list[str]:
     between = names[names.index("reward") + 1 : names.index("seconds")]
     built_in = (*METRIC_NAMES, *RESULT_COLUMNS, "safety_changed_kwh", "safety_changed_share")
     return [name for name in dict.fromkeys([*settings.metrics, *between]) if name not in built_in]
-
-
-def counted(count: int, thing: str) -> str:
-    """`errors.counted`, under the argument names that this module released."""
-    return errors.counted(count, thing)
 
 
 def comparisons_of(run: StoredRun) -> list[Comparison]:
@@ -117,7 +126,7 @@ def comparisons_of(run: StoredRun) -> list[Comparison]:
     require_numbers(results, [*_own_metrics(settings, results), *tracked], run.folder / RESULTS)
     played = results[results["reward"].notna()]
     has_setpoint = played.reindex(columns=["tracking_error_kw2"]).iloc[:, 0].notna()
-    tracking = has_setpoint & (settings.task.name == "tracking")
+    tracking = has_setpoint & TASK_KINDS[settings.task.name].needs_setpoint
     if replayed and settings.reward is None and has_setpoint.any():
         # Each file has its own task, and only under tracking is the reward minus the error.
         tracking = has_setpoint & np.isclose(played["reward"], -played["tracking_error_kw2"])
@@ -130,7 +139,9 @@ def comparisons_of(run: StoredRun) -> list[Comparison]:
     groups = list(days.groupby(["tracking", "setpoint", "currency"], sort=False))
     comparisons = []
     for (is_tracking, setpoint, currency), members in groups:
-        task = "tracking" if is_tracking else "profit"
+        task: str = settings.task.name
+        if TASK_KINDS[task].needs_setpoint != is_tracking:
+            task = default_task(bool(is_tracking))
         part = f"{task} task{' with a setpoint' * (setpoint != is_tracking)} in {currency}"
         rows = results[results["episode"].isin(members.index)]
         comparisons.append(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ev2marl.evaluation.gap import GAP_RULES, gap_closed
+from ev2marl.evaluation.gap import gap_closed
 from ev2marl.evaluation.summary import summarise
 from ev2marl.report.comparison import Comparison
 
@@ -20,7 +20,7 @@ class Gap:
 
 def gap_of(comparison: Comparison) -> Gap:
     """Each share is over the days that the policy, the rule and the oracle all finished."""
-    rule = GAP_RULES[comparison.task]
+    rule = comparison.kind.gap_rule
     rewards = comparison.results.pivot_table("reward", "episode", "policy")
     # A user may give any policy the oracle's name.
     found = {rule: rule in rewards, "oracle": comparison.is_clairvoyant("oracle")}

@@ -73,14 +73,14 @@ def _rows(sweep: Sweep) -> Iterator[pd.DataFrame]:
         yield pd.concat([pd.DataFrame({"run": run} | lead, rows.index, dtype=object), rows], axis=1)
 
 
-def _lead(sweep: Sweep, run: str) -> list[Cell]:
+def _run_cells(sweep: Sweep, run: str) -> list[Cell]:
     link = f"{run}/{REPORT}" * (sweep.folder / run / REPORT).exists()
     length = Cell(f"{sweep.hours[run]:g} h" if run in sweep.hours else "-")
     cells = [Cell(run, link=link), *map(Cell, sweep.values(run))]
     return cells + [length] * bool(_unlike_lengths(sweep))
 
 
-def _lead_keys(sweep: Sweep) -> list[str]:
+def _run_headings(sweep: Sweep) -> list[str]:
     return ["Run", *sweep.keys] + ["Length"] * bool(_unlike_lengths(sweep))
 
 
@@ -98,19 +98,19 @@ def _notes(sweep: Sweep) -> list[str]:
     return notes
 
 
-def _leads(sweep: Sweep) -> tuple[list[str], list[list[Cell]]]:
+def _row_labels(sweep: Sweep) -> tuple[list[str], list[list[Cell]]]:
     """The headings that tell the comparisons apart, and each one's cells under them."""
     parts = _parts(sweep)
     unlike = len({(c.days, c.currency, c.part) for _, c in parts}) > 1
     leads = [
-        _lead(sweep, run) + [Cell(f"{c.days}, {c.task} in {c.currency}")] * unlike
+        _run_cells(sweep, run) + [Cell(f"{c.days}, {c.task} in {c.currency}")] * unlike
         for run, c in parts
     ]
-    return _lead_keys(sweep) + ["Episodes"] * unlike, leads
+    return _run_headings(sweep) + ["Episodes"] * unlike, leads
 
 
 def _compared(sweep: Sweep, brief: bool) -> Table:
-    table = tables.means([c for _, c in _parts(sweep)], brief, *_leads(sweep))
+    table = tables.means([c for _, c in _parts(sweep)], brief, *_row_labels(sweep))
     table.notes.extend(_notes(sweep))
     return table
 
@@ -123,22 +123,17 @@ def _trained_columns(sweep: Sweep) -> list[Column]:
     return [COLUMNS[metric] for metric in shown]
 
 
-def _trained_currency(sweep: Sweep) -> str:
-    first, *others = {run.currency for run in sweep.trained.values()}
-    return EACH_CURRENCY if others else first
-
-
 def _trained(sweep: Sweep) -> Table:
     columns = [Column("agent_steps", "Kept at", "agent-steps", decimals=0)]
     columns += _trained_columns(sweep)
-    currency = _trained_currency(sweep)
+    currency = tables.currency_of(sweep.trained.values())
     mixed = currency == EACH_CURRENCY
     rows = []
     for name, run in sweep.trained.items():
         kept = run.kept.iloc[0]
         cells = [Cell(c.text(kept[c.metric]) if run.measures(c.metric) else "-") for c in columns]
-        rows.append(_lead(sweep, name) + [Cell(run.currency)] * mixed + cells)
-    headings = [(key, "") for key in _lead_keys(sweep) + ["Currency"] * mixed]
+        rows.append(_run_cells(sweep, name) + [Cell(run.currency)] * mixed + cells)
+    headings = [(key, "") for key in _run_headings(sweep) + ["Currency"] * mixed]
     note = (
         "Means over the validation days on which each policy was chosen, so they flatter it. "
         "For a fair score and the gap closed, compare the folders RUN/policy on the test days "
@@ -168,12 +163,12 @@ def _sections(sweep: Sweep) -> Iterator[Section]:
             ),
             Exhibit(
                 "Side effects",
-                table=tables.side_effects(comparisons, *_leads(sweep)),
+                table=tables.side_effects(comparisons, *_row_labels(sweep)),
             ),
             Exhibit("Policies", terms=wording.policy_terms(comparisons)),
             Exhibit("Columns", terms=wording.column_terms(comparisons)),
         ]
-        aims = dict.fromkeys(wording.AIMS[comparison.task] for comparison in comparisons)
+        aims = dict.fromkeys(comparison.kind.aim for comparison in comparisons)
         yield Section("Comparisons", " ".join(aims) * (len(aims) == 1), exhibits)
     if sweep.trained:
         columns = _trained_columns(sweep)
@@ -181,7 +176,8 @@ def _sections(sweep: Sweep) -> Iterator[Section]:
             sweep.name(name): run.progress[[m for m in run.progress.columns if run.measures(m)]]
             for name, run in sweep.trained.items()
         }
-        draw = partial(overview.learning_curves, curves, columns, _trained_currency(sweep))
+        currency = tables.currency_of(sweep.trained.values())
+        draw = partial(overview.learning_curves, curves, columns, currency)
         exhibits = [
             Exhibit("The policy that each run kept", table=_trained(sweep)),
             Exhibit(

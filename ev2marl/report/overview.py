@@ -22,7 +22,7 @@ from ev2marl.report.comparison import Comparison
 from ev2marl.report.panels import Panels, margin_for
 from ev2marl.report.tables import EACH_CURRENCY
 
-_KEY_COLUMNS = 4
+_LEGEND_COLUMNS = 4
 
 
 def trade_off(comparison: Comparison) -> Figure:
@@ -33,13 +33,12 @@ def trade_off(comparison: Comparison) -> Figure:
     behind = summarise(paired_differences(comparison.results, policies[0]))
     behind = behind.reindex(policies, fill_value=0.0)
     summary, service = comparison.summary.loc[policies], comparison.service
-    is_profit = comparison.task == "profit"
-    goal = COLUMNS["profit" if is_profit else "tracking_error_kwh"]
-    goal_label = f"{'Profit below' if is_profit else 'Error above'} the top row"
+    goal, sign = COLUMNS[comparison.kind.drawn_goal], comparison.kind.goal_sign
+    goal_label = f"{goal.heading} {'below' if sign > 0 else 'above'} the top row"
     shortfalls = {
         "Reward below the top row": behind["reward"].to_numpy() * (-1, 1),
         f"{goal_label} ({short(goal.unit_in(comparison.currency), 8)})": (
-            behind[goal.metric].to_numpy() * (-1 if is_profit else 1, 1)
+            behind[goal.metric].to_numpy() * (-sign, 1)
         ),
         f"{service.heading}: short of 100 %": (
             summary[service.metric].to_numpy() * (-100, 100) + (100, 0)
@@ -92,10 +91,12 @@ def across_runs(comparisons: Sequence[Comparison], names: Sequence[str], currenc
     varying = dict.fromkeys(column for c in comparisons for column in (c.service, c.goal))
     columns = [COLUMNS["reward"], *varying, COLUMNS["overload_kwh"]]
     shown = [{c.label(p): p for p in c.policies if c.is_complete(p)} for c in comparisons]
-    looks = _looks(list(dict.fromkeys(label for labels in shown for label in labels)))
+    styles = _marker_styles(list(dict.fromkeys(label for labels in shown for label in labels)))
     names = [short(name, 48) for name in names]
     height = len(names) * max(0.3, 0.1 * max(map(len, shown)) + 0.1)
-    panels = Panels(len(columns), height, margin_for(names), 0.3, 0.5, 6, _key_lines(list(looks)))
+    panels = Panels(
+        len(columns), height, margin_for(names), 0.3, 0.5, 6, _legend_lines(list(styles))
+    )
     for axes, column in zip(panels.axes, columns, strict=True):
         points: dict[str, list[tuple[float, float, float]]] = {}
         for row, (comparison, labels) in enumerate(zip(comparisons, shown, strict=True)):
@@ -105,12 +106,12 @@ def across_runs(comparisons: Sequence[Comparison], names: Sequence[str], currenc
                     points.setdefault(label, []).append((y, *_scaled(comparison, policy, column)))
         for label, found in points.items():
             ys, means, halves = np.transpose(found)
-            axes.hlines(ys, means - halves, means + halves, looks[label]["color"], lw=0.8)
-            axes.plot(means, ys, **looks[label])
+            axes.hlines(ys, means - halves, means + halves, styles[label]["color"], lw=0.8)
+            axes.plot(means, ys, **styles[label])
         _name_rows(axes, names, first=axes is panels.axes[0])
         axes.set_xlabel(column.label(short(currency, 20)))
         axes.locator_params(axis="x", nbins=4)
-    _add_key(panels, list(looks.items()))
+    _add_legend(panels, list(styles.items()))
     return panels.figure
 
 
@@ -118,16 +119,16 @@ def learning_curves(
     runs: Mapping[str, pd.DataFrame], columns: Sequence[Column], currency: str = EACH_CURRENCY
 ) -> Figure:
     """Validation means against the experience so far, with a line for each run."""
-    looks = _looks(list(runs))
-    panels = Panels(len(columns), 2.4, 0.95, 0.95, 0.5, 2, _key_lines(list(runs)))
+    styles = _marker_styles(list(runs))
+    panels = Panels(len(columns), 2.4, 0.95, 0.95, 0.5, 2, _legend_lines(list(runs)))
     for axes, column in zip(panels.axes, columns, strict=True):
         for name, progress in runs.items():
             if column.metric in progress:
                 values = progress[column.metric] * column.factor
-                line: dict[str, Any] = looks[name] | {"ls": "-", "ms": 4}
+                line: dict[str, Any] = styles[name] | {"ls": "-", "ms": 4}
                 axes.plot(progress["agent_steps"] / 1e6, values, **line)
         axes.set(xlabel="Agent-steps (millions)", ylabel=column.label(short(currency, 20)))
-    _add_key(panels, list(looks.items()))
+    _add_legend(panels, list(styles.items()))
     return panels.figure
 
 
@@ -136,7 +137,7 @@ def _scaled(comparison: Comparison, policy: str, column: Column) -> tuple[float,
     return mean * column.factor, half_width * column.factor
 
 
-def _looks(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+def _marker_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Colours and shapes cycle at different lengths, so that 90 names each get their own pair."""
     colours = itertools.cycle(map(colormaps["tab10"], range(10)))
     return {
@@ -145,17 +146,17 @@ def _looks(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def _key_lines(names: Sequence[str]) -> int:
+def _legend_lines(names: Sequence[str]) -> int:
     """The lines of text by which a legend of `names` outgrows the usual strip."""
-    return math.ceil(1.25 * (math.ceil(len(names) / _KEY_COLUMNS) - 1))
+    return math.ceil(1.25 * (math.ceil(len(names) / _LEGEND_COLUMNS) - 1))
 
 
-def _add_key(panels: Panels, looks: Sequence[tuple[str, dict[str, Any]]]) -> None:
+def _add_legend(panels: Panels, styles: Sequence[tuple[str, dict[str, Any]]]) -> None:
     entries: dict[str, Artist] = {}
-    for label, look in looks:
+    for label, style in styles:
         label = short(label, 36)
         # Shortening can make two labels the same, and each must keep its entry.
         while label in entries:
             label += " "
-        entries[label] = Line2D([], [], **look)
-    add_legend(panels.figure, entries, loc="upper center", ncols=_KEY_COLUMNS, handlelength=1)
+        entries[label] = Line2D([], [], **style)
+    add_legend(panels.figure, entries, loc="upper center", ncols=_LEGEND_COLUMNS, handlelength=1)

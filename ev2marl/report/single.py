@@ -37,7 +37,7 @@ def write_report(
     title, sections = comparisons[0].title(traced_site(run)), []
     for k, comparison in enumerate(comparisons, 1):
         heading = f"Results: {comparison.part}" if comparison.part else "Results"
-        aim = f"{wording.AIMS[comparison.task]} {wording.verdict(comparison)}"
+        aim = f"{comparison.kind.aim} {wording.verdict(comparison)}"
         aim += f" {_information(run, comparison)}"
         exhibits = _results(comparison, f"trade_off_{k}" if comparison.part else "trade_off")
         sections.append(Section(heading, aim, list(exhibits)))
@@ -120,7 +120,7 @@ def _results(comparison: Comparison, figure_name: str) -> Iterator[Exhibit]:
         yield Exhibit(
             f"Gap to {comparison.label('oracle')}",
             "Each policy's result less that of the oracle, which plans knowing the whole day. "
-            + f"{wording.LIKE_FOR_LIKE[comparison.task]} {wording.NOT_THE_REWARD}",
+            + f"{comparison.kind.like_for_like} {wording.NOT_THE_REWARD}",
             tables.gaps_to_oracle(comparison),
         )
 

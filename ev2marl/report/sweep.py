@@ -96,7 +96,7 @@ def read_sweep(folder: Path) -> Sweep:
     every_key = dict.fromkeys(key for config in flat.values() for key in config)
     differing = [k for k in every_key if len({as_text(c.get(k)) for c in flat.values()}) > 1]
     settings = {name: {key: config.get(key) for key in differing} for name, config in flat.items()}
-    keys = _telling_keys(differing, list(settings.values()), swept)
+    keys = _distinguishing_keys(differing, list(settings.values()), swept)
     first = next(iter(flat.values()))
     shared = [key for key in ("observe", "credit") if key in first and key not in differing]
     # A scenario file brings its own.
@@ -127,7 +127,7 @@ def _flattened(config: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in leaves(config, keep_empty=False) if key not in _IGNORED}
 
 
-def _telling_keys(
+def _distinguishing_keys(
     differing: list[str], settings: Sequence[Mapping[str, Any]], swept: Sequence[str]
 ) -> list[str]:
     """All of a few keys. Of many, as when `case` is swept, those that each split the runs more."""

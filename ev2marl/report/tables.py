@@ -11,6 +11,7 @@ from ev2marl.evaluation.summary import paired_differences, summarise
 from ev2marl.report.columns import COLUMNS, GAP_CLOSED, Column
 from ev2marl.report.comparison import Comparison
 from ev2marl.report.gap import Gap, gap_of
+from ev2marl.report.trained import TrainedRun
 from ev2marl.support.errors import counted
 
 FEWER_DAYS = "* Over fewer days than were run, so not comparable with the other rows."
@@ -50,7 +51,7 @@ def means(
     """Each policy's means with their intervals. `values` of `keys` tell the comparisons apart."""
     service = [comparison.service for comparison in comparisons]
     shown = [c for c in columns_of(comparisons) if c.brief or not brief or c in service]
-    columns = [column for column in shown if brief or not column.aside]
+    columns = [column for column in shown if brief or not column.is_side_effect]
     gaps = [gap_of(comparison) for comparison in comparisons]
     if any(gap.closed for gap in gaps):
         columns.insert(1 + (COLUMNS["need_met"] in columns), GAP_CLOSED)
@@ -71,7 +72,7 @@ def side_effects(
     values: Iterable[Sequence[Cell]] = ((),),
 ) -> Table:
     """The means of what no task rewards, laid out as in `means`."""
-    columns = [column for column in columns_of(comparisons) if column.aside]
+    columns = [column for column in columns_of(comparisons) if column.is_side_effect]
     table = _estimates(comparisons, columns, keys, values, [Gap({}, "")] * len(comparisons))
     table.notes.extend(["No policy here counts messages."] * (COLUMNS["messages"] not in columns))
     return table
@@ -127,7 +128,7 @@ def columns_of(comparisons: Sequence[Comparison]) -> list[Column]:
     return [c for c in dict.fromkeys([*COLUMNS.values(), *used]) if c in used]
 
 
-def currency_of(comparisons: Sequence[Comparison]) -> str:
+def currency_of(comparisons: Iterable[Comparison | TrainedRun]) -> str:
     """The one that they share, if they do."""
     first, *others = {comparison.currency for comparison in comparisons}
     return EACH_CURRENCY if others else first
@@ -172,7 +173,7 @@ def gaps_to_oracle(comparison: Comparison) -> Table:
     table = differences(comparison, "oracle")
     paired = paired_differences(comparison.results, "oracle")
     rules = {"overload_kwh": "more overload"}
-    if comparison.task == "profit":
+    if comparison.kind.serves_drivers:
         rules["unmet_kwh"] = "more unmet energy"
     excess = (paired[list(rules)] > SLACK_KWH).groupby(paired["policy"]).sum()
     others = [policy for policy in comparison.policies if policy != "oracle"]

@@ -14,20 +14,6 @@ INTRODUCTION = (
     "how fast each one charges or gives energy back. An episode is one simulated day, or other "
     "stretch of time. Every policy of a run met the same episodes: the same EVs, prices and load."
 )
-AIMS = {
-    "profit": "The task is to earn the most, or pay the least, while drivers get the energy they "
-    "want and no transformer is overloaded.",
-    "tracking": "The task is to make the EVs' total power follow a setpoint: the power that the "
-    "operator bought ahead for each step. Drivers' satisfaction is measured, but not rewarded.",
-}
-LIKE_FOR_LIKE = {
-    "profit": "A policy can earn more than the oracle by overloading a transformer, leaving EVs "
-    "short or wearing batteries more. So read a gap as room to improve only where it is like for "
-    "like: with no more overload or unmet energy than the oracle on any day.",
-    "tracking": "The oracle follows the setpoint as closely as the transformers allow, and does "
-    "not aim to satisfy drivers. So read a gap as room to improve only where it is like for like: "
-    "with no more overload than the oracle on any day.",
-}
 NOT_THE_REWARD = (
     "It plans for the task whatever the reward is set to, so its reward need not be the highest."
 )
@@ -69,9 +55,8 @@ def _best_reward(comparison: Comparison) -> str:
 
 
 def _best_within_limits(comparison: Comparison) -> str:
-    goal, sign = comparison.goal, 1 if comparison.task == "profit" else -1
-    # The tracking task does not ask for satisfied drivers.
-    served = SERVED if comparison.task == "profit" else 0
+    goal, sign = comparison.goal, comparison.kind.goal_sign
+    served = SERVED if comparison.kind.serves_drivers else 0
     scores = {
         policy: comparison.estimate(policy, goal.metric)[0]
         for policy in _contenders(comparison)

@@ -12,6 +12,7 @@ from ev2marl.scenario import file
 from ev2marl.scenario.limits import check_size
 from ev2marl.scenario.parts import Series, Session, Station, Transformer
 from ev2marl.scenario.task import Degradation, Task
+from ev2marl.scenario.task_kinds import TASK_KINDS, default_task
 from ev2marl.scenario.time import StepMinutes, ZoneName, zone_named
 from ev2marl.support.errors import suggest
 from ev2marl.support.files import PathLike
@@ -54,7 +55,7 @@ class Scenario(Validated):
     @property
     def effective_task(self) -> Task:
         """`task`, or else tracking if there is a setpoint and profit if there is none."""
-        return self.task or Task(name="profit" if self.setpoint_kw is None else "tracking")
+        return self.task or Task.from_dict({"name": default_task(self.setpoint_kw is not None)})
 
     def series(self) -> Iterator[tuple[str, Series]]:
         """Every series that is given, with its key."""
@@ -101,9 +102,10 @@ class Scenario(Validated):
                 len(values) >= self.steps,
                 f"{key} has {len(values)} values, but needs one for each of {self.steps} steps.",
             )
+        task = self.effective_task.name
         require(
-            self.effective_task.name != "tracking" or self.setpoint_kw is not None,
-            "the tracking task needs setpoint_kw, which this scenario lacks. Use task=profit.",
+            self.setpoint_kw is not None or not TASK_KINDS[task].needs_setpoint,
+            f"the {task} task needs setpoint_kw, which this scenario lacks. Use task=profit.",
         )
         self._check_names()
         self._check_sessions()

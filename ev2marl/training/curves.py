@@ -9,31 +9,19 @@ from matplotlib.figure import Figure
 from tensorboardX import SummaryWriter  # type: ignore[import-untyped]
 
 from ev2marl.evaluation.stored import as_csv
+from ev2marl.scenario.task_kinds import TASK_KINDS
 from ev2marl.support.files import write_atomically
 from ev2marl.training.output import CURVE, PROGRESS, TENSORBOARD
 
 Row = Mapping[str, float]
-
-_PANELS = {
-    "tracking": {
-        "tracking_error_kw2": "Squared tracking error (kW²)",
-        "tracking_error_kwh": "Absolute tracking error (kWh)",
-        "need_met": "Need met",
-    },
-    "profit": {
-        "reward": "Team reward",
-        "profit": "Profit",
-        "need_met": "Need met",
-        "overload_kwh": "Overload (kWh)",
-    },
-}
 
 
 class Curves:
     """Keeps the three up to date. `afap` is uncontrolled charging on the same days."""
 
     def __init__(self, folder: Path, task: str, title: str, afap: Row, agent_steps: int) -> None:
-        self._folder, self._panels, self._title, self._afap = folder, _PANELS[task], title, afap
+        self._folder, self._title, self._afap = folder, title, afap
+        self._panels = TASK_KINDS[task].curves
         # TensorBoard then hides what a killed run logged after its last checkpoint.
         purge_step = agent_steps + 1 if agent_steps else None
         self._board = SummaryWriter(str(folder / TENSORBOARD), purge_step=purge_step)

@@ -7,6 +7,7 @@ from ev2marl.baselines.optimal import SolverWarning
 from ev2marl.evaluation.stored import StoredRun, read_results
 from ev2marl.report import tables, wording
 from ev2marl.report.comparison import comparisons_of
+from ev2marl.tasks.terms import OwnTerm
 from tests.builders import scenario
 
 
@@ -146,3 +147,18 @@ def test_results_that_a_spreadsheet_only_saved_again_are_the_same(stored, days):
         path.read_text().replace("False", "FALSE") + ",,,\n", "utf-8-sig", newline="\r\n"
     )
     pd.testing.assert_frame_equal(read_results(path), run.results, check_dtype=False)
+
+
+def test_a_new_cost_terms_metric_is_explained_by_the_term(stored, days, monkeypatch):
+    class Evening(OwnTerm):
+        """A fee on charging after 17:00."""
+
+        name, metric = "evening", "evening_kwh"
+
+    monkeypatch.setattr("ev2marl.report.comparison.ALL_TERMS", [Evening])
+    run = stored(days, ["afap"], metrics={"mine": lambda episode: 1.0})
+    run.results.insert(run.results.columns.get_loc("reward") + 1, "evening_kwh", 2.0)
+    (comparison,) = comparisons_of(run)
+    meanings = {column.metric: column.meaning for column in comparison.columns}
+    assert meanings["evening_kwh"] == "A fee on charging after 17:00."
+    assert meanings["mine"] == "Your own metric."

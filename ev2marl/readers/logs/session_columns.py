@@ -266,12 +266,7 @@ def find_session_columns(table: Table, given: Mapping[str, str]) -> SessionColum
         duration, unit = finder.duration()
         if departure and duration and not by_duration and says(duration, _CHARGING_WORDS):
             duration = None
-    has_interval = (
-        TimeColumn(arrival.parts[-1]).text()[1] is not None
-        if not (departure or duration)
-        else False
-    )
-    if not (departure or duration or has_interval):
+    if not (departure or duration) and TimeColumn(arrival.parts[-1]).text()[1] is None:
         raise finder.missing("departure", "departure time or duration")
     if duration and not departure and says(duration, _CHARGING_WORDS):
         table.source.assume(f"With no departure, {duration.name!r} was taken as the whole stay.")

@@ -61,7 +61,7 @@ def understand_sessions(table: Table, given: Mapping[str, str]) -> tuple[pd.Data
     _note(
         "Stays that overlap an earlier one at their port were kept", _overlaps(frame, sieve), table
     )
-    _note_near_namesakes(usable["station"], table)
+    _note_similar_names(usable["station"], table)
     usable["port"] = usable["port"].where(usable["port"] != "")
     named = {
         "station": columns.station,
@@ -106,7 +106,7 @@ def _overlaps(frame: pd.DataFrame, sieve: Sieve) -> Mask:
     return np.isin(sieve.rows, stays.index[stays["arrival"] < free_from])
 
 
-def _note_near_namesakes(stations: Cells, table: Table) -> None:
+def _note_similar_names(stations: Cells, table: Table) -> None:
     names = stations.drop_duplicates()
     keys = names.str.lower().str.rstrip(".")
     if len(repeated := keys[keys.duplicated()]):

@@ -34,13 +34,13 @@ def understand_series(
     if labels:
         in_series &= (labels.cells == name).to_numpy(bool)
     values[np.isin(amounts, _PLACEHOLDERS)] = np.nan
-    sieve = _sift(table, timeline, values, blank, in_series)
+    sieve = _set_faulty_rows_aside(table, timeline, values, blank, in_series)
 
     # Rows with no usable value still show where intervals begin.
     timed = np.flatnonzero(in_series & ~np.isnat(timeline.times) & ~timeline.skipped)
     timed = timed[np.lexsort((~sieve.usable[timed], timeline.times[timed]))]
     timed = timed[np.unique(timeline.times[timed], return_index=True)[1]]
-    starts, lengths_s = _place(timeline, timed, table)
+    starts, lengths_s = _intervals(timeline, timed, table)
     kept = sieve.usable[timed]
     used, starts, lengths_s = timed[kept], starts[kept], lengths_s[kept]
     means = values[used]
@@ -97,7 +97,9 @@ def _utc(time: np.datetime64) -> dt.datetime:
     return pd.Timestamp(time, tz="UTC").to_pydatetime()
 
 
-def _sift(table: Table, timeline: Timeline, values: Floats, blank: Mask, in_series: Mask) -> Sieve:
+def _set_faulty_rows_aside(
+    table: Table, timeline: Timeline, values: Floats, blank: Mask, in_series: Mask
+) -> Sieve:
     sieve = Sieve(table)
     sieve.usable &= in_series
     sieve.reject("a missing or unreadable time", np.isnat(timeline.times))
@@ -120,7 +122,7 @@ def _sift(table: Table, timeline: Timeline, values: Floats, blank: Mask, in_seri
     return sieve
 
 
-def _place(timeline: Timeline, timed: NDArray[np.intp], table: Table) -> tuple[Times, Floats]:
+def _intervals(timeline: Timeline, timed: NDArray[np.intp], table: Table) -> tuple[Times, Floats]:
     """The start and the length of each row's interval."""
     times = timeline.times[timed]
     distances_s, stated_s = np.diff(times) / SECOND, timeline.stated_length_s[timed]
