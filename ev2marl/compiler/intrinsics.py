@@ -7,6 +7,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 
 Generate = Callable[[Any, Any, Any, Any], Any]
@@ -38,6 +39,24 @@ natural: Callable[[int], int] = _intrinsic(_typed_natural, int)
 
 That spares each use of it, and of sums of such, Python's counting from the end.
 """
+
+
+def _typed_part(_context: Any, array: Any, first: Any, end: Any) -> tuple[Any, Generate]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = _array(context, builder, signature, values, 0)
+        whole.data, whole.nitems = (
+            builder.gep(whole.data, [values[1]]),
+            builder.sub(values[2], values[1]),
+        )
+        whole.shape = cgutils.pack_array(builder, [whole.nitems])
+        return impl_ret_borrowed(context, builder, array, whole._getvalue())
+
+    assert array.layout == "C" and array.ndim == 1
+    return array(array, numba.intp, numba.intp), generate
+
+
+part: Callable[[Any, int, int], Any] = _intrinsic(_typed_part, lambda a, first, end: a[first:end])
+"""`array[first:end]`, where both are known to be in range."""
 
 
 def _typed_copy(_context: Any, target: Any, source: Any, count: Any) -> Any:

@@ -50,11 +50,12 @@ def changed_keys(settings: Settings) -> set[str]:
         if not any(key in source and _is_same(value, source[key]) for source in sources)
     }
     for group in _GROUPS:
-        explained = (
-            {key for key in changed & option.keys() if _is_same(values[key], option[key])}
+        same = (
+            {key for key in option if key in values and _is_same(values[key], option[key])}
             for option in _options(group).values()
         )
-        changed -= max(explained, key=len)
+        # Of options that are equally near, the one that leaves most to the user.
+        changed -= max(same, key=lambda keys: (len(keys), -len(keys & changed)))
     return changed
 
 

@@ -115,9 +115,25 @@ def fill_outlook(
     site: SiteArrays, episodes: Episodes, env: int, limit: int, now: int, outlook: Records
 ) -> None:
     """One limit's OUTLOOK for each step from `now` on."""
+    shared, series = site.limits[limit], episodes.grid[env, min(limit, len(site.transformers) - 1)]
+    max_kw, min_kw = shared.max_kw, shared.min_kw
+    # Most later steps of a transformer have no event to look up, and observations read many.
+    plain_steps = (len(series) - now) * (limit < len(site.transformers))
     for ahead in range(len(outlook)):
-        step, found = outlook[ahead], outlook_at(site, episodes, env, limit, now, now + ahead)
+        step, t = outlook[ahead], natural(now + ahead)
+        if 0 < ahead < plain_steps and series[t].reduction_kw == 0:
+            base_kw = series[t].load_forecast_kw - series[t].pv_forecast_kw
+            found = _with_room(max_kw, min_kw, base_kw, 0.0)
+        else:
+            found = outlook_at(site, episodes, env, limit, now, t)
         step.base_kw, step.reduction_kw, step.most_kw, step.least_kw = found
+
+
+@inner
+def _with_room(
+    max_kw: float, min_kw: float, base_kw: float, reduction_kw: float
+) -> tuple[float, float, float, float]:
+    return base_kw, reduction_kw, max_kw - reduction_kw - base_kw, min_kw - base_kw
 
 
 @inner
@@ -131,7 +147,7 @@ def outlook_at(
     else:
         for w in range(shared.first_transformer, shared.end_transformer):
             base_kw += known_grid(episodes, env, w, now, t)[0]
-    return base_kw, reduction_kw, shared.max_kw - reduction_kw - base_kw, shared.min_kw - base_kw
+    return _with_room(shared.max_kw, shared.min_kw, base_kw, reduction_kw)
 
 
 @inner

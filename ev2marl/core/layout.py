@@ -125,12 +125,12 @@ REVEALED_FIELDS = {
 
 # One port. A field that is in neither list above never reaches a policy: see `known.py`.
 PORT = record(
+    # A hidden field comes first, or Numba would take the known ones for a base class, and warn.
+    session="i4",  # the one plugged in, or else the next
     **OBSERVED_FIELDS,
     **REVEALED_FIELDS,
-    session="i4",  # the one plugged in, or else the next
     next_event="i4",  # the step of the next arrival or departure
     trace_at="i8",  # trace_kwh[trace_at + t] is this battery after step t
-    set_point_a="f8",  # in the last step; negative discharges
 )
 
 # One station in the last step.

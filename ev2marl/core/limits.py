@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev2marl.compiler.intrinsics import natural
+from ev2marl.compiler.intrinsics import natural, part
 from ev2marl.compiler.jit import inlined, inner
 from ev2marl.core.layout import LIMIT, LOADING, Floats, Integers, Record, Records
 from ev2marl.scenario import Station, Transformer
@@ -44,7 +44,9 @@ KINDS: list[Callable[[Sequence[Station], Sequence[Transformer]], Iterable[Limit]
 
 def packed(limits: Sequence[Limit], stations: Records) -> tuple[Records, Records]:
     """The LIMIT and the LOADING records. This also points each of `stations` at its loadings."""
-    rows = sorted((s, k, part) for k, each in enumerate(limits) for s, part in each.shares.items())
+    rows = sorted(
+        (s, k, share) for k, each in enumerate(limits) for s, share in each.shares.items()
+    )
     loadings, shared = np.array(rows, LOADING), np.zeros(len(limits), LIMIT)
     for k, (name, max_kw, min_kw, shares, feeds) in enumerate(limits):
         if not all(0 <= s < len(stations) and share > 0 for s, share in shares.items()):
@@ -84,7 +86,7 @@ def coupled(member: Integers, limit: Integers) -> list[Integers]:
 @inlined
 def loadings_at(site: Any, station: Record) -> Records:
     """A station's LOADING records. `site` is a `SiteArrays`."""
-    loadings: Records = site.loadings[natural(station.first_loading) : natural(station.end_loading)]
+    loadings: Records = part(site.loadings, station.first_loading, station.end_loading)
     return loadings
 
 
@@ -93,7 +95,7 @@ def room_left_kw(loadings: Records, left_kw: Floats) -> float:
     """The most that a station can add, if each limit has `left_kw` left."""
     room_kw = math.inf
     for loading in loadings:
-        room_kw = min(room_kw, left_kw[loading.limit] / loading.share)
+        room_kw = min(room_kw, left_kw[natural(loading.limit)] / loading.share)
     return room_kw
 
 
@@ -101,7 +103,7 @@ def room_left_kw(loadings: Records, left_kw: Floats) -> float:
 def take_room(loadings: Records, left_kw: Floats, power_kw: float) -> None:
     """Count a station's power against each of its limits."""
     for loading in loadings:
-        left_kw[loading.limit] -= loading.share * power_kw
+        left_kw[natural(loading.limit)] -= loading.share * power_kw
 
 
 @inner

@@ -1,6 +1,7 @@
 """One step of one site: set-points, devices, network and bill."""
 
 import math
+from typing import NamedTuple
 
 from ev2marl.compiler.intrinsics import natural
 from ev2marl.compiler.jit import inner
@@ -10,6 +11,14 @@ from ev2marl.core.layout import Episodes, Floats, Record, Records
 from ev2marl.core.limits import excess_kw, loadings_at
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import NEVER, State, arrive, depart
+
+
+class SetPoints(NamedTuple):
+    """The actions by port, and the factors that keep their currents within a station's limits."""
+
+    actions: Floats
+    charge_scale: float
+    discharge_scale: float
 
 
 @inner
@@ -23,39 +32,44 @@ def step_site(
     dissatisfaction_decay: float,
 ) -> None:
     """Advance one env through step `t`. `actions` has one value per port."""
+    flows, log = state.flows[env], state.log[t, env]
+    for limit in range(len(flows)):
+        flows[limit].drawn_kw = flows[limit].fed_kw = 0.0
     for k in range(state.awake_count[env]):
         s = state.awake[env, natural(k)]
-        _set_points(site.stations[s], state.ports[env], actions)
-        _run_devices(site, episodes, state, env, s, t, dissatisfaction_decay)
-    _load_network(site, episodes, state, env, t)
-    _bill(site, episodes, state, env, t)
+        station, meter = site.stations[s], state.meters[env, s]
+        set_points = SetPoints(actions, *station_scales(station, state.ports[env], actions))
+        _run_devices(site, episodes, state, env, s, t, set_points, dissatisfaction_decay)
+        if meter.throughput_kwh > 0:
+            _load_network(loadings_at(site, station), meter.power_kw, flows)
+            _bill(episodes.prices[env, natural(station.tariff), t], meter, log)
+    _check_limits(site, episodes, state, env, t)
     _list_awake(state, env, t + 1)
 
 
 @inner
-def _set_points(station: Record, ports: Records, actions: Floats) -> None:
-    """The currents that a station offers its EVs."""
-    charge_scale, discharge_scale = station_scales(station, ports, actions)
-    for slot in range(station.ports):
-        p = natural(station.first_port + slot)
-        current_a = asked_a(station, actions[p])
-        ports[p].set_point_a = current_a * (charge_scale if current_a > 0 else discharge_scale)
-
-
-@inner
 def _run_devices(
-    site: SiteArrays, episodes: Episodes, state: State, env: int, s: int, t: int, decay: float
+    site: SiteArrays,
+    episodes: Episodes,
+    state: State,
+    env: int,
+    s: int,
+    t: int,
+    set_points: SetPoints,
+    dissatisfaction_decay: float,
 ) -> None:
     """One station's batteries follow their set-points, and then its EVs leave and arrive."""
     station, meter, per_hour = site.stations[s], state.meters[env, s], 1 / site.step_hours
-    meter.unmet_kwh = meter.dissatisfaction = 0.0
+    meter.unmet_kwh = meter.dissatisfaction = meter.profit = 0.0
     in_kwh, out_kwh, wakes_at = 0.0, 0.0, NEVER
     for slot in range(station.ports):
         p = natural(station.first_port + slot)
         port = state.ports[env, p]
         wakes_at = min(wakes_at, t if port.plugged else port.next_event - 1)
         if port.plugged:
-            port.energy_kwh, grid_kwh = respond(port, port.set_point_a, site.step_hours)
+            current_a = asked_a(station, set_points.actions[p])
+            current_a *= set_points.charge_scale if current_a > 0 else set_points.discharge_scale
+            port.energy_kwh, grid_kwh = respond(port, current_a, site.step_hours)
             port.power_kw = grid_kwh * per_hour
             port.given_kwh += grid_kwh
             state.trace_kwh[natural(port.trace_at + t)] = port.energy_kwh
@@ -64,7 +78,7 @@ def _run_devices(
             if port.next_event == t + 1:
                 met = satisfaction(port.energy_kwh, port.desired_kwh)
                 meter.unmet_kwh += max(port.desired_kwh - port.energy_kwh, 0.0)
-                meter.dissatisfaction += math.exp(-decay * met)
+                meter.dissatisfaction += math.exp(-dissatisfaction_decay * met)
                 depart(port, p, episodes, env)
         if port.next_event == t + 1:
             arrive(port, station, episodes, state)
@@ -74,20 +88,29 @@ def _run_devices(
 
 
 @inner
-def _load_network(site: SiteArrays, episodes: Episodes, state: State, env: int, t: int) -> None:
-    """Each limit's flow, room and overload."""
-    flows, log = state.flows[env], state.log[t, env]
-    for limit in range(len(flows)):
-        flows[limit].drawn_kw = flows[limit].fed_kw = 0.0
-    for k in range(state.awake_count[env]):
-        s = state.awake[env, natural(k)]
-        power_kw = state.meters[env, s].power_kw
-        for loading in loadings_at(site, site.stations[s]):
-            flow = flows[natural(loading.limit)]
-            flow.drawn_kw += loading.share * max(power_kw, 0.0)
-            flow.fed_kw += loading.share * max(-power_kw, 0.0)
-    for limit in range(len(flows)):
-        flow = flows[limit]
+def _load_network(loadings: Records, power_kw: float, flows: Records) -> None:
+    """Add a station's power to each limit that it passes."""
+    for loading in loadings:
+        flow = flows[natural(loading.limit)]
+        flow.drawn_kw += loading.share * max(power_kw, 0.0)
+        flow.fed_kw += loading.share * max(-power_kw, 0.0)
+
+
+@inner
+def _bill(price: Record, meter: Record, log: Record) -> None:
+    """What a station's energy earned or cost."""
+    meter.profit = meter.discharged_kwh * price.discharge - meter.charged_kwh * price.charge
+    log.charged_kwh += meter.charged_kwh
+    log.discharged_kwh += meter.discharged_kwh
+    log.profit += meter.profit
+
+
+@inner
+def _check_limits(site: SiteArrays, episodes: Episodes, state: State, env: int, t: int) -> None:
+    """Each limit's room and overload, and the site's power."""
+    log = state.log[t, env]
+    for limit in range(len(site.limits)):
+        flow = state.flows[env, limit]
         base_kw, _, flow.room_up_kw, flow.room_down_kw = outlook_at(
             site, episodes, env, limit, t, t
         )
@@ -99,27 +122,6 @@ def _load_network(site: SiteArrays, episodes: Episodes, state: State, env: int, 
             state.transformer_ev_kw[t, env, limit] = ev_kw
             log.ev_power_kw += ev_kw
             log.site_power_kw += ev_kw + base_kw
-
-
-@inner
-def _bill(site: SiteArrays, episodes: Episodes, state: State, env: int, t: int) -> None:
-    """What each station's energy earned or cost."""
-    in_kwh = out_kwh = profit = 0.0
-    for k in range(state.awake_count[env]):
-        s = state.awake[env, natural(k)]
-        meter, price = (
-            state.meters[env, s],
-            episodes.prices[env, natural(site.stations[s].tariff), t],
-        )
-        # Adding zero keeps a negative price from giving an idle station -0.
-        meter.profit = (
-            meter.discharged_kwh * price.discharge - meter.charged_kwh * price.charge + 0.0
-        )
-        in_kwh += meter.charged_kwh
-        out_kwh += meter.discharged_kwh
-        profit += meter.profit
-    log = state.log[t, env]
-    log.charged_kwh, log.discharged_kwh, log.profit = in_kwh, out_kwh, profit
 
 
 @inner

@@ -24,7 +24,7 @@ from ev2marl.scenario.limits import check_size
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.custom import Outcome, is_batched, reward_shares
 from ev2marl.tasks.ledger import ALL_TERMS, Ledger, amounts_by_station, new_ledger
-from ev2marl.tasks.terms import TASKS, Overload, Tracking, has_term
+from ev2marl.tasks.terms import Overload, Tracking, has_term, terms_of
 from ev2marl.tasks.view import View
 
 TIGHT_MEMORY_SHARE = 0.1
@@ -223,7 +223,7 @@ class Simulation:
         return amounts_by_station(self.site.arrays, self.episodes, self.state, self.t - 1)
 
     def _weighted(self, amounts: Floats) -> dict[str, Floats]:
-        places = {kind.name: ALL_TERMS.index(kind) for kind in TASKS[self.task.name]}
+        places = {term.name: ALL_TERMS.index(type(term)) for term in terms_of(self.task)}
         return {name: self.ledger.weights[k] * amounts[k] for name, k in places.items()}
 
     def _pay_custom(self, function: Any) -> Floats:

@@ -66,6 +66,10 @@ class AtPort(NamedTuple):
     prices: Records  # PRICE [time]
     stay: int  # with `reveal`, its steps that are left, for a day at most
     cheaper: Integers  # [k <= stay] how many of the next k steps are cheaper than this one
+    # With `reveal`, or else zero:
+    need_kwh: float  # from here to its target
+    laxity_hours: float  # that it could still wait
+    steady_kw: float  # that would finish just in time, taper aside
 
 
 @dataclass(eq=False)

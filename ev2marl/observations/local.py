@@ -6,7 +6,6 @@ import numpy as np
 
 from ev2marl.compiler.intrinsics import natural
 from ev2marl.compiler.jit import inner
-from ev2marl.core.battery import hours_to_target, target_kwh
 from ev2marl.core.layout import Record, Records
 from ev2marl.observations.block import AtPort, AtTariff, Block, share, soft
 
@@ -140,15 +139,6 @@ def last_power(at: AtPort) -> float:
     return share(at.port.power_kw, at.station.port_kw)
 
 
-@inner
-def demand_of(at: AtPort) -> tuple[float, float, float, float]:
-    """The kWh that an EV needs, its hours left, those it could wait, and its steady kW."""
-    port, left_hours = at.port, (at.port.departure - at.t) * at.step_hours
-    need_kwh = target_kwh(port) - port.energy_kwh
-    steady_kw = min(need_kwh / (port.charge_efficiency * left_hours), port.max_charge_kw)
-    return need_kwh, left_hours, max(left_hours - hours_to_target(port), -1e6), steady_kw
-
-
 @REVEALED.feature
 def soc(at: AtPort) -> Any:
     """Its state of charge."""
@@ -158,7 +148,7 @@ def soc(at: AtPort) -> Any:
 @REVEALED.feature
 def need(at: AtPort) -> float:
     """The energy from here to its target."""
-    return soft(target_kwh(at.port) - at.port.energy_kwh, ENERGY_SCALE_KWH)
+    return soft(at.need_kwh, ENERGY_SCALE_KWH)
 
 
 @REVEALED.feature
@@ -170,13 +160,13 @@ def time_left(at: AtPort) -> float:
 @REVEALED.feature
 def laxity(at: AtPort) -> float:
     """The time that it could still wait."""
-    return soft(demand_of(at)[2], LAXITY_SCALE_HOURS)
+    return soft(at.laxity_hours, LAXITY_SCALE_HOURS)
 
 
 @REVEALED.feature
 def steady_action(at: AtPort) -> float:
     """The constant action that would finish just in time, taper aside."""
-    return share(demand_of(at)[3], at.port.kw_per_a * at.station.port_max_charge_a)
+    return share(at.steady_kw, at.port.kw_per_a * at.station.port_max_charge_a)
 
 
 @REVEALED.feature

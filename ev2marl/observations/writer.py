@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev2marl.compiler.intrinsics import copy_into, fill_rows, natural
+from ev2marl.compiler.intrinsics import copy_into, fill_rows, natural, part
 from ev2marl.compiler.jit import inlined, inner, tupled, unrolled
+from ev2marl.core.battery import hours_to_target, target_kwh
 from ev2marl.core.known import KNOWN_PORT, OUTLOOK, fill_outlook
-from ev2marl.core.layout import Episodes, Floats32, Integers, Records
+from ev2marl.core.layout import Episodes, Floats32, Integers, Record, Records
 from ev2marl.core.limits import loadings_at
 from ev2marl.core.site import Site, SiteArrays
 from ev2marl.core.state import State
 from ev2marl.observations import paper
 from ev2marl.observations.block import MOMENT, TALLY, AtLimit, AtPort, AtTariff, share
 from ev2marl.observations.features import BLOCKS, Features
-from ev2marl.observations.local import demand_of
 
 # A longer stay is judged by the prices of its next hours alone.
 STAY_HOURS = 24
@@ -122,19 +122,25 @@ def write_ports(
                     so_far += prices[natural(t + ahead)].charge < price_now
                     cheaper[natural(ahead + 1)] = so_far
                 counted = max(counted, stay)
-                at = AtPort(port, station, t, site.step_hours, prices, stay, cheaper)
-                _report(at, writer.reveal, loadings_at(site, station), writer.tallies)
+                demand = _demand(port, t, site.step_hours) if writer.reveal else (0.0, 0.0, 0.0)
+                at = AtPort(port, station, t, site.step_hours, prices, stay, cheaper, *demand)
+                _report(at, loadings_at(site, station), writer.tallies)
                 _write_port(at, writer.columns, out, s, s + 1, slot * writer.port_size)
 
 
 @inner
-def _report(at: AtPort, reveal: bool, loadings: Records, tallies: Records) -> None:
+def _demand(port: Record, t: int, step_hours: float) -> tuple[float, float, float]:
+    left_hours, need_kwh = (port.departure - t) * step_hours, target_kwh(port) - port.energy_kwh
+    steady_kw = min(need_kwh / (port.charge_efficiency * left_hours), port.max_charge_kw)
+    return need_kwh, max(left_hours - hours_to_target(port), -1e6), steady_kw
+
+
+@inner
+def _report(at: AtPort, loadings: Records, tallies: Records) -> None:
     port, rated_kw, steady_kw, urgent_kw = at.port, at.station.port_kw, 0.0, 0.0
-    if reveal:
-        need_kwh, _, laxity_hours, just_in_time_kw = demand_of(at)
-        if need_kwh > 0:
-            steady_kw = just_in_time_kw
-            urgent_kw = port.max_charge_kw * min(max(1 - laxity_hours / at.step_hours, 0.0), 1.0)
+    if at.need_kwh > 0:
+        steady_kw = at.steady_kw
+        urgent_kw = port.max_charge_kw * min(max(1 - at.laxity_hours / at.step_hours, 0.0), 1.0)
     wanting_kw = rated_kw if port.energy_kwh < port.full_kwh else 0.0
     for loading in loadings:
         tally = tallies[natural(loading.limit)]
@@ -172,9 +178,9 @@ def survey(
 @inlined
 def _outlook_of(writer: Writer, limit: int) -> Records:
     """With no EV there, what is stated per EV is zero anyway."""
-    return writer.outlook[
-        limit, : 1 + (writer.tallies[limit].plugged > 0) * writer.outlook.shape[1]
-    ]
+    steps = 1 + (writer.tallies[limit].plugged > 0) * (writer.outlook.shape[1] - 1)
+    outlook: Records = part(writer.outlook[limit], 0, steps)
+    return outlook
 
 
 @inner

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from ev2marl.scenario.task_kinds import TASK_KINDS
 from ev2marl.support.validation import NonNegative, Number, Positive, Validated
 
 
@@ -27,7 +28,7 @@ class Task(Validated):
     @property
     def reveals(self) -> bool:
         """Whether SoC, desired energy and departure are shown."""
-        return self.name == "profit" if self.reveal is None else self.reveal
+        return TASK_KINDS[self.name].serves_drivers if self.reveal is None else self.reveal
 
 
 class Degradation(Validated):

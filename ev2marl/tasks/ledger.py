@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ev2marl.compiler.intrinsics import natural
-from ev2marl.compiler.jit import inlined, inner, kernel, tupled
+from ev2marl.compiler.jit import inlined, inner, kernel, tupled, unrolled
 from ev2marl.core.layout import Episodes, Floats
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
 from ev2marl.scenario import Task
-from ev2marl.tasks.terms import TASKS, OwnTerm, SharedTerm, Step, has_term
+from ev2marl.tasks.terms import ALWAYS_REPORTED, TASKS, OwnTerm, SharedTerm, Step, has_term
 
 LOCAL, TEAM, DIFFERENCE = range(3)
 _KINDS = dict.fromkeys(kind for kinds in TASKS.values() for kind in kinds)
@@ -37,8 +37,11 @@ def new_ledger(task: Task, envs: int) -> Ledger:
 
 def term_metrics(ledger: Ledger) -> dict[str, Floats]:
     """The metrics that terms declare, each over envs."""
-    amounts = zip(ALL_TERMS, ledger.amounts.T.copy(), strict=True)
-    return {kind.metric: sums for kind, sums in amounts if kind.metric}
+    return {
+        kind.metric: ledger.amounts[:, k].copy()
+        for k, kind in enumerate(ALL_TERMS)
+        if kind.metric and (kind in ALWAYS_REPORTED or ledger.weights[k])
+    }
 
 
 def amounts_by_station(site: SiteArrays, episodes: Episodes, state: State, t: int) -> Floats:
@@ -68,6 +71,13 @@ def _payer(kind: type[SharedTerm]) -> Any:
 
 
 _own_amounts = tupled([kind.amount for kind in _OWN], "step, s")
+_book = unrolled(
+    "amounts, weights, sums",
+    [
+        *(f"sums[{k}] += amounts[{k}]" for k in range(len(_OWN))),
+        "return " + " + ".join(f"weights[{k}] * amounts[{k}]" for k in range(len(_OWN))),
+    ],
+)
 _parts = tupled([kind.amount for kind in _OWN] + [kind.share for kind in _SHARED], "step, s")
 _pay_shared = tupled([_payer(kind) for kind in _SHARED], "step, ledger, env, rewards")
 
@@ -93,12 +103,9 @@ def pay(
     for s in range(len(rewards)):
         rewards[s] = 0.0
     for k in range(state.awake_count[env]):
-        s, paid = state.awake[env, natural(k)], 0.0
+        s = state.awake[env, natural(k)]
         amounts = _own_amounts(step, s)
-        for term in range(len(amounts)):
-            ledger.amounts[env, term] += amounts[term]
-            paid += ledger.weights[term] * amounts[term]
-        rewards[s] = paid
+        rewards[s] = paid = _book(amounts, ledger.weights, ledger.amounts[env])
         team += paid
     step.log.reward = team
     _pay_shared(step, ledger, env, rewards)

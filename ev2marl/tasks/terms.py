@@ -19,7 +19,7 @@ class Step(NamedTuple):
     """One site in the step that has just run."""
 
     site: SiteArrays
-    meters: Records  # METER [station]
+    meters: Records  # METER [station], whose fields `core/layout.py` lists
     flows: Records  # FLOW [limit]
     log: Record  # LOG
     setpoint_kw: float
@@ -48,7 +48,7 @@ class Term:
 
     name: ClassVar[str]
     metric: ClassVar[str | None] = None
-    """The metric that is the episode's sum of the amounts, whatever the task."""
+    """The metric that is the episode's sum of the amounts."""
 
     def weight(self, task: Task) -> float:
         """The reward for each unit of the amount."""
@@ -221,9 +221,13 @@ TASKS: dict[str, tuple[type[Term], ...]] = {
 }
 
 
+# These and their metrics are reported whatever their weight. Others are off at a weight of zero.
+ALWAYS_REPORTED = (Profit, Throughput, Unmet, Dissatisfaction, Overload, Tracking)
+
+
 def terms_of(task: Task) -> list[Term]:
     """The terms whose sum is the task's reward."""
-    return [kind() for kind in TASKS[task.name]]
+    return [kind() for kind in TASKS[task.name] if kind in ALWAYS_REPORTED or kind().weight(task)]
 
 
 def has_term(task: Task, kind: type[Term]) -> bool:

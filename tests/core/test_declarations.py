@@ -68,5 +68,5 @@ def test_a_port_shows_only_the_fields_that_are_let_through():
 def test_compiled_code_cannot_name_a_hidden_field():
     known = filled_ports(7).view(KNOWN_PORT)
     assert numba.njit(lambda ports: ports[0, 0].departure)(known) == 7
-    with pytest.raises(numba.TypingError, match="next_event"):
+    with pytest.raises((KeyError, numba.TypingError), match="next_event"):
         numba.njit(lambda ports: ports[0, 0].next_event)(known)

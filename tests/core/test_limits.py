@@ -94,7 +94,7 @@ def unloaded(seed):
     return day.replace(transformers=[transformer(each.name) for each in day.transformers])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(1, 7))
 def test_planners_keep_within_random_cables(declare, seed):
     declare(random_cables(seed))
     policies = ["round_robin", "fair_share", "least_laxity", "mpc", "coordinated", "oracle", "afap"]

@@ -233,4 +233,4 @@ class Formulation:
 
 def kwh_worth(problem: Problem) -> float:
     """The scale of prices, so that weights suit any currency."""
-    return float(max(np.abs(problem.buy).max(), np.abs(problem.sell).max())) or 1.0
+    return float(np.abs([problem.buy, problem.sell]).max(initial=0)) or 1.0
