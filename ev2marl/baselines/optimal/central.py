@@ -9,8 +9,10 @@ from ev2marl.baselines.optimal.arrivals import Futures, expecting, sharing_setpo
 from ev2marl.baselines.optimal.base import Optimiser, Report
 from ev2marl.baselines.optimal.charging_problem import Problem, foreseen, revealed
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
+from ev2marl.baselines.optimal.plan import followed
+from ev2marl.baselines.optimal.rival import least_laxity_offers_kw
 from ev2marl.baselines.optimal.rounding import sketch
-from ev2marl.baselines.optimal.search import Search
+from ev2marl.baselines.optimal.search import Found, Search, is_behind
 from ev2marl.baselines.optimal.train_days import TrainDays, train_days
 from ev2marl.config import Settings
 from ev2marl.config.policy import PolicyOptions
@@ -104,12 +106,10 @@ class Oracle(Optimiser):
         self._power_kw = np.full(self._offers_kw.shape, np.nan)
         cost = bound = 0.0
         proven = True
-        for part in whole.independent_parts():
+        parts = whole.independent_parts()
+        for part, found in zip(parts, self._search(parts, scenario), strict=True):
             cells = part.cells.step, part.port[part.cells.ev]
-            try:
-                found = Search(part, self.options).run()
-            except SolverFailure as failure:
-                self.note(failure)
+            if found is None:
                 self._offers_kw[cells], cost, bound = np.nan, np.nan, np.nan
                 continue
             if found.failure:
@@ -126,6 +126,31 @@ class Oracle(Optimiser):
         }
         if proven and gap <= self.options.gap and not self._failed:
             self._findings["solver_status"] = "optimal"
+
+    def _search(self, parts: list[Problem], scenario: Scenario) -> list[Found | None]:
+        """Each part's plan, if any. Together they are no worse than `least_laxity`'s."""
+        rival_kw = least_laxity_offers_kw(scenario, self.options.setpoint_fraction)
+        found: list[Found | None] = [None] * len(parts)
+        behind, day_lead = [], np.zeros(3)
+        for k, part in enumerate(parts):
+            try:
+                search = Search(part, self.options)
+            except SolverFailure as failure:
+                self.note(failure)
+                continue
+            found[k] = first = search.run()
+            if first.failure:
+                self.note(first.failure)
+            offers_kw = rival_kw[part.cells.step, part.port[part.cells.ev]]
+            rival = followed(part, offers_kw, offers_kw)
+            lead = search.lead_over(rival)
+            day_lead += lead
+            if is_behind(lead):
+                behind.append((k, search, rival))
+        if is_behind(day_lead):
+            for k, search, rival in behind:
+                found[k] = search.run_from(rival)
+        return found
 
     def offers_kw(self, view: View) -> Floats:
         if self._offers_kw is None:

@@ -23,9 +23,14 @@ def plan_of(formulation: Formulation, values: Floats) -> Plan:
     charge, discharge = formulation.charge, formulation.discharge
     wanted_kw = values[charge.power] - values[discharge.power]
     ceiling_kw = np.where(charge.shared, values[charge.offer], charge.most_kw)
-    problem, played = formulation.problem, np.empty((3, len(wanted_kw)))
-    evs, owner = problem.evs.copy(), problem.cells.ev
-    kernels.follow(evs, owner, formulation.hours, wanted_kw, ceiling_kw, played)
+    return followed(formulation.problem, wanted_kw, ceiling_kw)
+
+
+def followed(problem: Problem, wanted_kw: Floats, ceiling_kw: Floats) -> Plan:
+    """The plan that comes nearest to each cell's wanted power with offers up to its ceiling."""
+    cells, played = problem.cells, np.empty((3, len(wanted_kw)))
+    hours = problem.hours[cells.step]
+    kernels.follow(problem.evs.copy(), cells.ev, hours, wanted_kw, ceiling_kw, played)
     return Plan(*played)
 
 

@@ -1,5 +1,6 @@
 """The best plan for a whole problem, and a bound on what any plan can do."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ CENTRING_SOLVES = 2
 NEAR_NODES = 20
 # Two amounts of overload or unmet energy that are this close count as equal.
 EQUAL_KWH = 1e-5
+# Against a rival's plan, so do two costs.
+EQUAL_COST = 1e-5
 
 
 class Found(NamedTuple):
@@ -33,6 +36,17 @@ class Found(NamedTuple):
     bound: float  # the least cost of any run with no more overload and unmet energy
     sparing: bool  # whether overload and unmet energy are proven least, within the gap
     failure: SolverFailure | None  # what cut the search short
+
+
+def is_behind(lead: Floats, equal_cost: float = EQUAL_COST) -> bool:
+    """Whether a lead in each priority is negative in the first that is not a tie."""
+    decisive = lead[np.abs(lead) > (EQUAL_KWH, EQUAL_KWH, equal_cost)]
+    return bool(len(decisive) and decisive[0] < 0)
+
+
+def _cap(program: Program, weights: Floats, most: float) -> None:
+    used = np.flatnonzero(weights)
+    program.require(sums(np.array([-np.inf]), most, (np.zeros_like(used), used, weights[used])))
 
 
 class Search:
@@ -56,23 +70,52 @@ class Search:
         self._inner = self._formulate(playable=True)
         self._modes = Modes(self._inner)
         self._weighted = self._inner.cost + self._inner.penalties()
-        dive = self._dive(self._deadline)
+        dive = self._dive(self._inner, self._deadline)
         self._values = dive.run()
         self._linear_optimum = dive.first_values
         self._plan = plan_of(self._inner, self._values)
         self._score = self._score_of(self._plan)
-        self._bounds = [0.0, 0.0, -np.inf]
 
     def run(self) -> Found:
         """Improve the plan and the bounds until they meet or a limit is reached."""
-        failure = None
+        self._bounds, failure = [0.0, 0.0, -np.inf], None
         try:
             for priority in PRIORITIES:
                 self._close_gap(priority)
         except SolverFailure as error:
             failure = error
+        self._left_s = self._deadline.left_s()
         sparing = self._is_near(OVERLOAD) and self._is_near(UNMET)
         return Found(self._plan, self._score[COST], self._bounds[COST], sparing, failure)
+
+    def lead_over(self, rival: Plan) -> Floats:
+        """How much less of each priority the plan has than `rival`."""
+        lead = np.subtract(self._score_of(rival), self._score)
+        # The taper's chords may cost this much, which is no reason to take a dearer plan.
+        if -TAPER_KWH * (self._problem.evs["transition_soc"] < 1).sum() <= lead[UNMET] < 0:
+            lead[UNMET] = 0
+        return np.asarray(lead)
+
+    def run_from(self, rival: Plan) -> Found:
+        """After `run`, search again in the time left, from a plan no worse than `rival`.
+
+        Rounding takes a sliver of overload if that lets an EV have its minimum current. Branching
+        then removes it with no regard to later priorities, and may never win those back. So here
+        the rounding may not overload more than `rival`, which only charges.
+        """
+        capped = self._formulate(playable=True)
+        _cap(capped.program, capped.overload, overload_kwh(self._problem, rival) + IN_MODE_KWH)
+        values = capped.program.lower.copy()
+        values[capped.charge.offer] = np.minimum(rival.offer_kw, capped.charge.most_kw)
+        values[capped.charge.power], values[capped.after] = rival.power_kw, rival.after_kwh
+        for modes in (self._modes.misses_kwh(values).argmin(axis=0), None):
+            # Under the cap, rounding can reach a dead end.
+            with suppress(SolverFailure):
+                self._consider(modes, capped)
+        if is_behind(self.lead_over(rival)):
+            self._plan, self._score = rival, self._score_of(rival)
+        self._deadline = Deadline(self._left_s)
+        return self.run()
 
     def _close_gap(self, priority: int) -> None:
         if self._is_near(priority):
@@ -130,21 +173,18 @@ class Search:
         # Half of the gap is left for the approximations.
         return self._tolerance(priority) / 2, nodes, self._deadline
 
-    def _consider(self, modes: Integers) -> None:
-        """Keep the best plan in `modes` if it is better."""
+    def _consider(self, modes: Integers | None, within: Formulation | None = None) -> None:
+        """Keep the best plan in `modes`, or else a rounded one, if it is better."""
         # Solving again stops the power that leaks through binaries that are only nearly whole.
         # It has time of its own, so that a search that ran out still yields its best plan.
-        values = self._dive(Deadline(self._options.time_limit_s)).run(modes)
+        values = self._dive(within or self._inner, Deadline(self._options.time_limit_s)).run(modes)
         plan = plan_of(self._inner, values)
         score = self._score_of(plan)
-        for new, old, equal in zip(score, self._score, (EQUAL_KWH, EQUAL_KWH, 0), strict=True):
-            if abs(new - old) > equal:
-                if new < old:
-                    self._values, self._plan, self._score = values, plan, score
-                return
+        if is_behind(np.subtract(score, self._score), equal_cost=0):
+            self._values, self._plan, self._score = values, plan, score
 
-    def _dive(self, deadline: Deadline) -> Dive:
-        return Dive(self._inner, self._weighted, np.ones(len(self._inner.evs), bool), deadline)
+    def _dive(self, within: Formulation, deadline: Deadline) -> Dive:
+        return Dive(within, self._weighted, np.ones(len(within.evs), bool), deadline)
 
     def _outer(self, priority: int) -> tuple[Formulation, Floats]:
         """A relaxation with earlier priorities no worse than the plan's, and this one's weights."""
@@ -154,9 +194,7 @@ class Search:
         objectives = outer.overload, outer.unmet, outer.cost
         reached_kwh = self._score[OVERLOAD], unmet_kwh(problem, self._plan, outer.goal_kwh)
         for earlier in range(priority):
-            used = np.flatnonzero(objectives[earlier])
-            term = (np.zeros_like(used), used, objectives[earlier][used])
-            outer.program.require(sums(np.array([-np.inf]), reached_kwh[earlier] + EQUAL_KWH, term))
+            _cap(outer.program, objectives[earlier], reached_kwh[earlier] + EQUAL_KWH)
         return outer, objectives[priority]
 
     def _formulate(self, playable: bool, goal_kwh: Floats | None = None) -> Formulation:
