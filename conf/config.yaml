@@ -24,7 +24,7 @@ calendar:  # the days that are drawn when there is no `start`
   start_time: "05:00"  # local time of the first step; null is the log's quietest hour
 
 reveal: null  # true shows SoC, desired energy and departure; null is true in profit, false in tracking
-observe: broadcast  # local (own ports, clock, prices), broadcast (plus the transformer) or global
+observe: broadcast  # local (own ports, clock, prices), broadcast (plus the transformer), queue (plus each port's place) or global
 credit: local  # what an agent is paid: local (its share), team (the whole) or difference
 flat_observation: stations  # for flat_env: stations (all that they see), or paper for (25) and (26)
 safety: false  # true repairs actions to keep transformers within limits and deadlines reachable

@@ -12,3 +12,4 @@ entropy_bonus: 0.0  # weight of the policy's entropy in the loss; more explores 
 plays_per_day: 4  # how often a batch plays each day; from 2 on, the luck of the day cancels out
 levels: null  # a port picks among this many evenly spaced actions; null is any action in its range
 extra_unmet_per_kwh: 0.0  # reward lost in training per kWh that a leaving EV lacks, on top of the task's
+guard: null  # true starts from local_rule and trains through its guard; null is true with observe=queue

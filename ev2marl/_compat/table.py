@@ -49,6 +49,7 @@ MODULES = {
 
 # A live module, and by their homes the released names that it has given up.
 NAMES = {
+    "baselines.allocation": {"core.battery": "SATISFIED_KWH"},
     "compiler.intrinsics": {"_compat.intrinsics": "spread"},
     "compiler.jit": {"_compat.core": "prefetch", "compiler.intrinsics": "copy_into"},
     "core.battery": {"_compat.core": "hours_to_charge"},

@@ -5,22 +5,21 @@ Power is counted as offered, which is never less than what an EV then takes.
 
 import numpy as np
 
-from ev2marl.compiler.jit import inner, kernel
+from ev2marl.compiler.jit import kernel
 from ev2marl.core.battery import (
-    energy_after_charging,
     energy_before_charging,
     hours_to_target,
-    offer_to_reach,
+    least_charge_kw,
+    offer_for,
     target_kwh,
 )
-from ev2marl.core.layout import Floats, Integers, Record, Records
+from ev2marl.core.layout import Floats, Integers, Records
 from ev2marl.core.limits import loadings_at, loadings_of, room_left_kw, take_room
 from ev2marl.core.site import SiteArrays
 from ev2marl.tasks.view import View
 
 # Keeps rounding from leaving an EV just short, or a limit just over.
 MARGIN = 1e-9
-SATISFIED_KWH = 1e-7
 
 
 def in_order(view: View, order: Integers, budget_kw: float) -> Floats:
@@ -78,24 +77,6 @@ def _granted_kw(view: View, order: Integers, budget_kw: float, asked_kw: Floats)
     left_a, left_kw = site.arrays.stations["max_charge_a"].copy(), view.headroom_kw - MARGIN
     _grant(site.arrays, view.ports, order, left_a, left_kw, budget_kw, asked_kw, granted_kw)
     return granted_kw
-
-
-@inner
-def least_charge_kw(port: Record) -> float:
-    """The smallest offer that makes a current flow."""
-    least_kw: float = min(port.min_charge_a * port.kw_per_a, port.max_charge_kw)
-    return least_kw
-
-
-@inner
-def offer_for(port: Record, goal_kwh: float, hours: float) -> float:
-    """The least valid offer that reaches `goal_kwh` in one step, or gets as near as any."""
-    if goal_kwh - port.energy_kwh <= SATISFIED_KWH:
-        return 0.0
-    reach_kwh = energy_after_charging(port, port.energy_kwh, port.max_charge_kw, hours)
-    offer_kw = offer_to_reach(port, min(goal_kwh, reach_kwh), hours) * (1 + MARGIN)
-    most_kw: float = port.max_charge_kw
-    return min(max(offer_kw, least_charge_kw(port)), most_kw)
 
 
 @kernel

@@ -20,6 +20,9 @@ class Policy:
     clairvoyant = False
     """Whether it is shown the whole episode through `foresee`. Results mark such a policy."""
 
+    observe: str | None = None
+    """The `observe` that it brings, whatever the task's. Comparisons say so."""
+
     def objection(self, site: Site, task: Task) -> str | None:
         """Why it cannot run here, as the end of a sentence that starts with its name."""
         if self.needs_reveal and not task.reveals:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ev2marl.baselines import heuristics, learned, optimal
+from ev2marl.baselines.local_rule import LocalRule
 from ev2marl.baselines.policy import Adapted, Catalogue, Policy
 from ev2marl.config import compose, settings_of
 from ev2marl.config.schema import Settings
@@ -33,6 +34,10 @@ BUILT_IN: Catalogue = {
     "least_laxity": (
         "Serves first the EV with the least time to spare.",
         lambda settings: heuristics.LeastLaxity(settings.policy.setpoint_fraction),
+    ),
+    "local_rule": (
+        "A rule in each station, told its place in the queue.",
+        lambda _: LocalRule(),
     ),
     **learned.POLICIES,
     **optimal.POLICIES,

@@ -22,6 +22,7 @@ class Safe(Policy):
         self.policy = policy
         self.reserve = settings_of(compose()).safety_reserve if reserve is None else reserve
         self.needs_reveal, self.clairvoyant = policy.needs_reveal, policy.clairvoyant
+        self.observe = policy.observe
 
     def objection(self, site: Site, task: Task) -> str | None:
         return self.policy.objection(site, task)

@@ -10,6 +10,7 @@ CURRENT_TOLERANCE_A = 1e-4
 # A tapering battery never quite fills.
 TAPERED_FULL_SOC = 0.99
 ROUNDING_KWH = 1e-9
+SATISFIED_KWH = 1e-7
 
 
 @inner
@@ -166,6 +167,25 @@ def offer_to_reach(port: Record, goal_kwh: float, hours: float) -> float:
         else:
             high_kw = middle_kw
     return high_kw
+
+
+@inner
+def least_charge_kw(port: Record) -> float:
+    """The smallest offer that makes a current flow."""
+    least_kw: float = min(port.min_charge_a * port.kw_per_a, port.max_charge_kw)
+    return least_kw
+
+
+@inner
+def offer_for(port: Record, goal_kwh: float, hours: float) -> float:
+    """The least valid offer that reaches `goal_kwh` in one step, or gets as near as any."""
+    if goal_kwh - port.energy_kwh <= SATISFIED_KWH:
+        return 0.0
+    reach_kwh = energy_after_charging(port, port.energy_kwh, port.max_charge_kw, hours)
+    # A hair more, so that rounding does not leave it just short.
+    offer_kw = offer_to_reach(port, min(goal_kwh, reach_kwh), hours) * (1 + 1e-9)
+    most_kw: float = port.max_charge_kw
+    return min(max(offer_kw, least_charge_kw(port)), most_kw)
 
 
 @inner

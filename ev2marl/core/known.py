@@ -61,6 +61,11 @@ class Known:
         """As [env, step]. Those after the first hint at future EVs, so they need `reveal`."""
         return self._ahead(self.__episodes.setpoint_kw, steps)
 
+    def past_setpoints_kw(self, steps: int) -> Floats:
+        """As [env, step], for at most `steps` steps that end with this one."""
+        first = max(self.step + 1 - steps, 0)
+        return self.__episodes.setpoint_kw[self._envs, first : self.step + 1].copy()
+
     def outlook(self, steps: int) -> Records:
         """OUTLOOK [env, limit, step]: measured now, then forecasts and announced events."""
         first, end = self._envs.start, self._envs.stop

@@ -22,13 +22,13 @@ class Link:
         if features is None or not features.messages:
             raise InputError(
                 "There are no messages to lose or delay. Use the built-in observation with "
-                "observe=broadcast or observe=global."
+                "observe=broadcast, queue or global."
             )
         if not isinstance(drop, int | float) or not 0 <= drop <= 1:
             raise InputError(f"drop should be a chance from 0 to 1, not {drop!r}.")
         if not is_whole(delay_steps) or delay_steps < 0:
             raise InputError(f"delay_steps should be a whole number from 0, not {delay_steps!r}.")
-        self._columns, self._drop, self._delay_steps = features.message_columns, drop, delay_steps
+        self._columns, self._drop, self._delay_steps = features.heard_columns, drop, delay_steps
         self._random = np.random.default_rng()
         self._in_flight: deque[Floats32] = deque()
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ev2marl.compiler.jit import IS_COMPILED, unchecked
+from ev2marl.core.known import Known, known_ports
 from ev2marl.core.layout import Episodes, Floats, Floats32
 from ev2marl.core.state import State, initial_state
 from ev2marl.envs.advance import step_and_observe
@@ -25,7 +26,7 @@ from ev2marl.support.errors import InputError
 from ev2marl.tasks.custom import Outcome, is_batched, reward_shares
 from ev2marl.tasks.ledger import ALL_TERMS, Ledger, amounts_by_station, new_ledger
 from ev2marl.tasks.terms import Overload, Tracking, has_term, terms_of
-from ev2marl.tasks.view import View
+from ev2marl.tasks.view import View, queue_writer
 
 TIGHT_MEMORY_SHARE = 0.1
 _NOTHING = np.empty((0, 0))
@@ -69,6 +70,7 @@ class Simulation:
             self._pool = StepPool([copy.deepcopy(self._writer) for _ in range(threads)])
         self._other_writers: dict[tuple[Features, bool], writer.Writer] = {}
         self._as_in_paper = as_in_paper
+        self._has_queue = task.observe == "queue" and not as_in_paper
         self.safety: SafetyLayer | None = None
         if setup.settings.safety:
             self.safety = SafetyLayer(site, task.reveals, setup.settings.safety_reserve)
@@ -94,6 +96,8 @@ class Simulation:
             self.safety.reset(self.num_envs)
         self.observations = np.empty(self.observation_shape, np.float32)
         self._advance(_NOTHING, _NOTHING, self.observations)
+        if self._has_queue:
+            self._add_queue(self.features, self.observations)
         self.seeds, self._unfinished, self._lent = seeds, False, False
 
     def step(self, actions: Floats) -> Floats:
@@ -117,6 +121,8 @@ class Simulation:
             )
         self.observations, self._lent = observations, False
         self.t += 1
+        if self._has_queue:
+            self._add_queue(self.features, observations)
         if self.setup.reward is not None:
             rewards = self._pay_custom(self.setup.reward)
         self._unfinished = False
@@ -172,6 +178,9 @@ class Simulation:
         ports = self.state.ports
         view = View(self.site, self.task, self.episodes, ports, seen, in_paper, self.t, env)
         view.observations = view.observations.copy()
+        if self.task.observe == "local":
+            heard = self.observe(Features.of(self.site, self.task, observe="broadcast"))
+            view._heard = heard if env is None else heard[env]
         return view
 
     def observe(self, features: Features, as_in_paper: bool = False) -> Floats32:
@@ -182,6 +191,8 @@ class Simulation:
             self._other_writers[features, as_in_paper] = self._new_writer(features, as_in_paper)
         other, envs = self._other_writers[features, as_in_paper], self.num_envs
         _step_and_observe(*self._world, other, 0, envs, self.t, _NOTHING, _NOTHING, seen)
+        if features.observe == "queue" and not as_in_paper:
+            self._add_queue(features, seen)
         return seen
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
@@ -208,6 +219,11 @@ class Simulation:
         if as_in_paper:
             return self.num_envs, 1, paper.size(self.site, has_term(self.task, Tracking))
         return *self._reward_shape, features.size
+
+    def _add_queue(self, features: Features, observations: Floats32) -> None:
+        known = Known(self.site.arrays, self.episodes, slice(0, self.num_envs), self.t)
+        ports = known_ports(self.state.ports, features.reveal)
+        queue_writer(features, self.site, self.task)(known, ports, observations)
 
     def _new_writer(self, features: Features, as_in_paper: bool) -> writer.Writer:
         form = writer.PAPER_TRACKING if has_term(self.task, Tracking) else writer.PAPER_PROFIT

@@ -209,6 +209,9 @@ def _policies(given: Any, setups: list[Setup]) -> tuple[dict[str, Policy], list[
             f"The optimisers ({', '.join(planners)}) plan for the task and ignore your own reward, "
             "so their reward is no optimum and no bound."
         )
+    observe = setups[0].source.task.observe
+    if bringing := [n for n, policy in chosen.items() if policy.observe not in (None, observe)]:
+        notes.append(f"The stations of {' and '.join(bringing)} hear observe=queue, not {observe}.")
     # A policy that leans on the safety layer is only as good as what it adds to the layer.
     for name, policy in list(chosen.items()):
         shown = CONTROL in chosen or (setups[0].settings.safety and "random" in chosen)

@@ -12,7 +12,6 @@ import numpy as np
 
 from ev2marl.baselines import Policy
 from ev2marl.baselines.heuristics import Sharing
-from ev2marl.baselines.learned.trained import Trained
 from ev2marl.baselines.optimal.base import Optimiser
 from ev2marl.baselines.safe import Safe
 from ev2marl.compiler.jit import stopwatch
@@ -115,8 +114,6 @@ def _is_central(policy: Policy) -> bool:
     """Whether one controller decides for all stations. A user's policy says so with `central`."""
     if isinstance(policy, Safe):
         return _is_central(policy.policy)
-    if isinstance(policy, Trained):
-        return policy.card.design.scope == "site"
     if isinstance(policy, Optimiser):
         from ev2marl.baselines.optimal.stations import Selfish  # this imports OR-Tools
 

@@ -79,19 +79,24 @@ class Block:
     Attributes:
         scope: what has one value of each: the `site` (features get a MOMENT), a `tariff`, a `limit`
             or a `port` (they get `AtTariff` and so on), or a `station` (they never change, and get
-            all STATION records as a NumPy array).
+            all STATION records as a NumPy array). A `queue` block is a port's, and gets `InQueue`.
         observe: the values of that key under which it is on.
         is_message: whether it reaches a station from outside, and so can be lost or delayed.
         when: a further condition on the site and the task.
     """
 
     name: str
-    scope: Literal["site", "tariff", "station", "limit", "port"]
+    scope: Literal["site", "tariff", "station", "limit", "port", "queue"]
     observe: tuple[str, ...] | None = None
     needs_reveal: bool = False
     is_message: bool = False
     when: Callable[[Site, Task], bool] | None = None
     functions: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_per_port(self) -> bool:
+        """Whether each port has it, and not the head."""
+        return self.scope in ("port", "queue")
 
     def feature(self, function: Function) -> Function:
         """Add a feature at the end of the block."""

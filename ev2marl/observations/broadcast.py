@@ -11,7 +11,7 @@ from ev2marl.observations.block import AtLimit, Block, share, soft
 # The share of the ports' rating at which a feature "per port" reads one half.
 PER_PORT_SCALE = 0.25
 
-BROADCAST = Block("broadcast", "limit", observe=("broadcast", "global"), is_message=True)
+BROADCAST = Block("broadcast", "limit", observe=("broadcast", "queue", "global"), is_message=True)
 SITE = Block("site", "site", observe=("global",), is_message=True)
 
 

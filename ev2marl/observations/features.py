@@ -10,6 +10,7 @@ from ev2marl.core.layout import Integers
 from ev2marl.core.site import Site
 from ev2marl.observations import broadcast, local
 from ev2marl.observations.block import Block
+from ev2marl.observations.queue import blocks as queue
 from ev2marl.scenario import Task
 
 # It changes only if a feature keeps its name and changes its meaning.
@@ -24,6 +25,10 @@ BLOCKS = (
     broadcast.SITE,
     local.PORT,
     local.REVEALED,
+    queue.OWN,
+    queue.OWN_REVEALED,
+    queue.PLACE,
+    queue.PLACE_REVEALED,
 )
 
 
@@ -53,12 +58,12 @@ class Features:
             and (self.reveal or not block.needs_reveal)
             and (block.when is None or block.name in self.extras)
         )
-        return sorted(shown, key=lambda block: (block.scope == "port", block.is_message))
+        return sorted(shown, key=lambda block: (block.is_per_port, block.is_message))
 
     @property
     def port(self) -> tuple[str, ...]:
         """The features that each port has."""
-        return tuple(n for block in self.blocks if block.scope == "port" for n in block.functions)
+        return tuple(n for block in self.blocks if block.is_per_port for n in block.functions)
 
     @property
     def pooled(self) -> tuple[str, ...]:
@@ -68,19 +73,26 @@ class Features:
     @property
     def head(self) -> tuple[str, ...]:
         """All that comes before the ports."""
-        blocks = (block for block in self.blocks if block.scope != "port")
+        blocks = (block for block in self.blocks if not block.is_per_port)
         return tuple(name for block in blocks for name in block.functions) + self.pooled
 
     @property
     def messages(self) -> tuple[str, ...]:
         """What in the head reaches a station from outside, and so can be lost or delayed."""
-        blocks = (block for block in self.blocks if block.is_message and block.scope != "port")
+        blocks = (block for block in self.blocks if block.is_message and not block.is_per_port)
         return tuple(name for block in blocks for name in block.functions) + self.pooled
 
     @property
     def message_columns(self) -> slice:
         """Where `messages` are."""
         return slice(len(self.head) - len(self.messages), len(self.head))
+
+    @property
+    def heard_columns(self) -> Integers:
+        """Where `messages` are, and all that each port is told."""
+        told = [n for b in self.blocks if b.is_message and b.is_per_port for n in b.functions]
+        names = [*self.messages, *(f"port{p}_{name}" for p in range(self.ports) for name in told)]
+        return np.flatnonzero(np.isin(self.names, names))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -94,7 +106,7 @@ class Features:
 
     def column_of(self, block: Block) -> int:
         """Where a block begins, for the first port if it is a port's; -1 if it is off."""
-        first = "port0_" * (block.scope == "port") + next(iter(block.functions))
+        first = "port0_" * block.is_per_port + next(iter(block.functions))
         return self.names.index(first) if block in self.blocks else -1
 
     def distinct(self, site: Site) -> Integers:

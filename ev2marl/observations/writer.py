@@ -76,7 +76,7 @@ def writer_for(features: Features, site: Site, form: int = STATIONS) -> Writer:
     )
 
 
-def _blocks_of(scope: str) -> Any:
+def blocks_of(scope: str) -> Any:
     """Code that writes the scope's blocks, those that are on, into rows `first` to `end`."""
     blocks = {k: block for k, block in enumerate(BLOCKS) if block.scope == scope}
     line = "if columns[{0}] >= 0: fill_rows(out, first, end, columns[{0}] + shift, block_{0}(at))"
@@ -86,7 +86,7 @@ def _blocks_of(scope: str) -> Any:
 
 
 _write_site, _write_tariff, _write_limit, _write_port = map(
-    _blocks_of, ("site", "tariff", "limit", "port")
+    blocks_of, ("site", "tariff", "limit", "port")
 )
 
 

@@ -21,7 +21,7 @@ class Task(Validated):
     dissatisfaction_scale: NonNegative = 100.0
     dissatisfaction_decay: NonNegative = 10.0
     reveal: bool | None = None
-    observe: Literal["local", "broadcast", "global"] = "broadcast"
+    observe: Literal["local", "broadcast", "queue", "global"] = "broadcast"
     credit: Literal["local", "team", "difference"] = "local"
     flat_observation: Literal["paper", "stations"] = "paper"
 

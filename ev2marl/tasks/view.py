@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ from ev2marl.core.known import Known, known_ports
 from ev2marl.core.layout import Episodes, Flags, Floats, Floats32, Record, Records
 from ev2marl.core.site import Site
 from ev2marl.observations.features import Features
+from ev2marl.observations.queue.writer import QueueWriter
 from ev2marl.scenario import Task
 from ev2marl.support.errors import InputError
+from ev2marl.tasks.terms import Throughput, Tracking, has_term
 
 
 class Room(NamedTuple):
@@ -63,6 +66,7 @@ class View:
         self._paper_observations = paper_observations
         self._envs = slice(0, len(ports)) if env is None else slice(env, env + 1)
         self._squeeze = slice(None) if env is None else 0
+        self._heard: Floats32 | None = None
         self._known = Known(site.arrays, episodes, self._envs, step)
         self.observations = observations[self._envs][self._squeeze]
         self.ports: Records = known_ports(ports[self._envs], task.reveals)[self._squeeze]
@@ -100,6 +104,23 @@ class View:
             return self._paper_observations[self._envs][self._squeeze]
         cells = Features.of(self.site, self.task).distinct(self.site)
         return self.observations.reshape(*self.observations.shape[:-2], -1).take(cells, axis=-1)
+
+    @property
+    def queue_observations(self) -> Floats32:
+        """`observations` as they would be with `observe=queue`, for a policy that brings that."""
+        if self.task.observe == "queue":
+            return self.observations
+        site, task = self.site, self.task
+        features = Features.of(site, task, observe="queue")
+        shown, seen = Features.of(site, task), self.observations
+        if self._heard is not None:
+            shown, seen = Features.of(site, task, observe="broadcast"), self._heard
+        rows = np.zeros((*seen.shape[:-1], features.size), np.float32)
+        into, out_of = _common_columns(features, shown)
+        rows[..., into] = seen[..., out_of]
+        batch = rows.reshape(-1, *rows.shape[-2:])
+        queue_writer(features, site, task)(self._known, self.ports.reshape(len(batch), -1), batch)
+        return rows
 
     @property
     def full(self) -> Flags:
@@ -159,6 +180,22 @@ class View:
     def _prices(self, way: str, steps: int) -> Floats:
         by_tariff = self._known.prices(steps)[way]
         return np.asarray(by_tariff[:, self.site.arrays.stations["tariff"]][self._squeeze])
+
+
+@functools.cache
+def _common_columns(first: Features, second: Features) -> tuple[Any, ...]:
+    return np.intersect1d(first.names, second.names, return_indices=True)[1:]
+
+
+@functools.lru_cache(maxsize=8)
+def _queue_writer(features: Features, site: Site, task: Task, thread: int) -> QueueWriter:
+    wear_per_kwh = task.throughput_per_kwh * has_term(task, Throughput)
+    return QueueWriter(features, site, wear_per_kwh, has_term(task, Tracking))
+
+
+def queue_writer(features: Features, site: Site, task: Task) -> QueueWriter:
+    """This thread's writer of the queue's columns."""
+    return _queue_writer(features, site, task, threading.get_ident())
 
 
 @inner

@@ -57,6 +57,7 @@ class SharedPpo(Ppo):
     plays_per_day: Annotated[Count, Field(le=1024)]
     levels: Annotated[Count, Field(ge=2, le=1024)] | None
     extra_unmet_per_kwh: NonNegative
+    guard: bool | None = None
 
 
 class PooledPpo(SharedPpo):

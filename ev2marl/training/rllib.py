@@ -19,6 +19,7 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED
 
 from ev2marl.baselines.learned.network import Network
+from ev2marl.baselines.stations.rule import TUNED
 from ev2marl.support.errors import InputError
 from ev2marl.training.job import Job
 from ev2marl.training.module import ActorCritic, GroupedActorCritic, PooledActorCritic
@@ -136,12 +137,17 @@ class SharedTrainer(_ArrayTrainer):
     def __init__(self, job: Job, algo: SharedPpo, most_runners: int) -> None:
         setup, pooled = job.setup, isinstance(algo, PooledPpo)
         runners, envs = self._share_out(job, algo, algo.plays_per_day, most_runners)
-        critic_and_price = (algo.name != "ippo", algo.extra_unmet_per_kwh)
-        probe = Rollout(setup, probe_envs(setup.source.site), *critic_and_price)
+        has_queue = setup.source.task.observe == "queue" and setup.observation is None
+        if algo.guard and not has_queue:
+            raise InputError("algo.guard=true reads the built-in observation with observe=queue.")
+        guarded = has_queue and algo.guard is not False
+        options = (algo.name != "ippo", algo.extra_unmet_per_kwh, guarded)
+        probe = Rollout(setup, probe_envs(setup.source.site), *options)
         scaling, self.shaping = _scaling_of(probe, outputs=1), probe.shaping
         squash = "levels" if algo.levels else "clip"
+        advises = {"rule": TUNED._asdict(), "lowest_action": -1} if guarded else {}
         self.design = design_for(
-            job, "port", inputs=probe.input_names, squash=squash, pooled=pooled
+            job, "port", inputs=probe.input_names, squash=squash, pooled=pooled, **advises
         )
 
         config = _ppo_config(PooledPPO if pooled else PortPPO, algo)
@@ -151,7 +157,7 @@ class SharedTrainer(_ArrayTrainer):
             observation_space=Box(-np.inf, np.inf, scaling.mean.shape, np.float32),
             action_space=Discrete(algo.levels) if algo.levels else Box(-1.0, 1.0, (1,), np.float32),
             env_config={
-                "rollout": (setup, envs, *critic_and_price),
+                "rollout": (setup, envs, *options),
                 "scaling": scaling,
                 "plays_per_day": algo.plays_per_day,
             },

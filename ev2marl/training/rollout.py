@@ -7,6 +7,7 @@ import numpy as np
 
 from ev2marl.baselines.learned.inputs import PortInputs, port_input_names
 from ev2marl.baselines.learned.network import stretched
+from ev2marl.baselines.stations.rule import actions_of
 from ev2marl.core.layout import Flags, Floats, Floats32, Integers
 from ev2marl.envs.seeding import Seed
 from ev2marl.envs.setup import Setup
@@ -30,8 +31,14 @@ class Rollout:
     """Rows hold the actor's inputs, and then those that only a central critic reads."""
 
     def __init__(
-        self, setup: Setup, num_envs: int, central_critic: bool, extra_unmet_per_kwh: float
+        self,
+        setup: Setup,
+        num_envs: int,
+        central_critic: bool,
+        extra_unmet_per_kwh: float,
+        guarded: bool = False,
     ) -> None:
+        self._guarded = guarded
         self._observe = Observer(setup, num_envs, flat=False)
         self.simulation = simulation = self._observe.simulation
         site, task = simulation.site, simulation.task
@@ -104,7 +111,10 @@ class Rollout:
             further = self._critic_inputs(simulation.observe(self._everything), envs, ports)
             inputs = np.concatenate([inputs, further], axis=1)
         actions = np.zeros(simulation.state.ports.shape)
-        actions[envs, ports] = stretched(act(inputs), site.arrays.lowest_action)
+        if self._guarded:
+            actions[envs, ports] = actions_of(inputs, self.input_names, act(inputs))
+        else:
+            actions[envs, ports] = stretched(act(inputs), site.arrays.lowest_action)
         paid, stays = self._advance(actions)
         rewards = paid[envs, site.port_station[ports]]
         if simulation.task.credit == "team":

@@ -57,14 +57,15 @@ def misfit(design: Design, networks: Sequence[Network], site: Site, task: Task) 
     def fits(observe: str, reveal: bool) -> bool:
         return set(design.inputs) <= set(shown(observe, reveal))
 
-    if fits(task.observe, task.reveals):
+    observed, widest = ("queue", "queue") if design.reads_queue else (task.observe, "global")
+    if fits(observed, task.reveals):
         return None
-    if not fits("global", task.reveals) and fits("global", True):
+    if not fits(widest, task.reveals) and fits(widest, True):
         return "needs SoC, desired energy and departure, which are hidden. Set reveal=true."
     for observe in ("broadcast", "global"):
         if fits(observe, task.reveals):
             return f"reads more than observe={task.observe} shows. Set observe={observe}."
-    lacking = next(name for name in design.inputs if name not in shown("global", task.reveals))
+    lacking = next(name for name in design.inputs if name not in shown(widest, task.reveals))
     return f"reads the feature {lacking!r}, which this site and task do not have."
 
 
@@ -74,7 +75,7 @@ class Actors:
     def __init__(self, design: Design, networks: Sequence[Network], site: Site, task: Task) -> None:
         self.site, self.task = site, task
         self._design, self._networks = design, networks
-        features = Features.of(site, task)
+        features = Features.of(site, task, observe="queue" if design.reads_queue else task.observe)
         if design.scope == "port":
             self._port_inputs = (
                 PortInputs.named(site, features, design.inputs)
@@ -99,7 +100,8 @@ class Actors:
         elif design.scope == "port":
             envs, ports = np.nonzero(plugged)
             pools = pools_of(site, envs, ports) if design.pooled else None
-            actions[envs, ports] = first(self._port_inputs(observed, envs, ports), pools)[:, 0]
+            rows = self._port_inputs(observed, envs, ports)
+            actions[envs, ports] = design.port_actions(rows, first(rows, pools)[:, 0])
         else:
             inputs = observed[..., self._columns] if design.inputs else observed
             padded = np.zeros((len(observed), len(site.agents), site.widest))

@@ -20,7 +20,7 @@ def station_action(
     design: Design, networks: Sequence[Network], observation: Any, station: str | None
 ) -> Floats:
     """What `Actors` gives the ports of the station that observes this. Padding gets zero."""
-    row, network = _checked(observation), networks[_group_of(design, station)]
+    row, network = checked_row(observation), networks[_group_of(design, station)]
     if not design.inputs:
         if len(row) != network.inputs:
             raise InputError(
@@ -31,14 +31,16 @@ def station_action(
     features = _layout(design, row)
     exists, plugged = row[port_columns(features, ("exists", "plugged"))].T > 0.5
     actions = np.zeros(features.ports)
-    if design.scope == "port":
-        actions[plugged] = network(row[port_columns(features, design.inputs)[plugged]])[:, 0]
-    else:
+    if design.scope == "port" and plugged.any():
+        rows = row[port_columns(features, design.inputs)[plugged]]
+        actions[plugged] = design.port_actions(rows, network(rows)[:, 0])
+    elif design.scope == "station":
         actions[exists] = network(row[[features.names.index(n) for n in design.inputs]])[exists]
     return actions
 
 
-def _checked(observation: Any) -> Floats32:
+def checked_row(observation: Any) -> Floats32:
+    """One station's observation as an array."""
     try:
         row = np.asarray(observation, np.float32)
     except (TypeError, ValueError):
@@ -65,6 +67,19 @@ def _group_of(design: Design, station: str | None) -> int:
     raise InputError(f"The policy has no weights for {station!r}. {suggest(str(station), known)}")
 
 
+def queue_layout(row: Floats32) -> Features:
+    """The layout of a row of `observe=queue`."""
+    possible = [each for each in _layouts_of_length(len(row)) if each.observe == "queue"]
+    if len(possible) > 1:
+        possible = [each for each in possible if _could_be(each, row)]
+    if len(possible) != 1:
+        raise InputError(
+            f"This observation of {len(row)} values is not a station's under observe=queue. "
+            'Make the env with overrides=["observe=queue"].'
+        )
+    return possible[0]
+
+
 def _layout(design: Design, row: Floats32) -> Features:
     """Of those that are as long as `row`: one that its values suit, and then the policy's own."""
 
@@ -78,6 +93,8 @@ def _layout(design: Design, row: Floats32) -> Features:
         return no_further_port and set(design.inputs) <= set(offered(features))
 
     possible = _layouts_of_length(len(row))
+    if design.reads_queue and offered(own := queue_layout(row)) == design.inputs:
+        return own
     if len(possible) > 1:
         possible = tuple(each for each in possible if _could_be(each, row)) or possible
     fitting = [each for each in possible if fits(each)]

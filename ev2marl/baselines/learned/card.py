@@ -7,7 +7,9 @@ from typing import Any, Literal, Self
 from pydantic import NonNegativeInt, model_validator
 
 from ev2marl.baselines.learned.network import Activation, Squash
+from ev2marl.baselines.stations.rule import Constants, actions_of
 from ev2marl.config.schema import Function, Seed
+from ev2marl.core.layout import Floats, Floats32
 from ev2marl.support.formats import Format
 from ev2marl.support.validation import Count, Name, NonNegative, Number, Share, Validated, require
 
@@ -16,7 +18,7 @@ MAX_CARD_BYTES = 50_000_000
 _FILE = Format(FORMAT, VERSION, "policy's card", MAX_CARD_BYTES)
 # The version that brought each field of `Design`. A card that needs none of them leaves them out
 # and is written as version 1, so that older releases read it.
-_SINCE_VERSION = {"pooled": 2}
+_SINCE_VERSION = {"pooled": 2, "rule": 2}
 
 Scope = Literal["port", "station", "site"]
 
@@ -32,15 +34,31 @@ class Design(Validated):
     groups: tuple[tuple[Name, ...], ...] = ()  # for `station`: the stations of each network
     layout: dict[str, Any] = {}  # for `site`: what it must be like  # noqa: RUF012
     pooled: bool = False  # for `port`: whether each row is pooled with those of the other EVs
+    # For `port` with `observe=queue`: the constants of the guarded rule that its output advises.
+    rule: dict[str, Number] = {}  # noqa: RUF012
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require(bool(self.groups) == (self.scope == "station"), "only scope station has groups.")
         require(bool(self.layout) == (self.scope == "site"), "only scope site has a layout.")
         require(not self.pooled or self.scope == "port", "only scope port can be pooled.")
+        if self.rule:
+            require(self.scope == "port" and "draw_room" in self.inputs, "a rule reads the queue.")
+            require(set(self.rule) == set(Constants._fields), "the rule has other constants.")
         stations = [name for group in self.groups for name in group]
         require(len(set(stations)) == len(stations), "a station is in two groups.")
         return self
+
+    @property
+    def reads_queue(self) -> bool:
+        """Whether it needs `observe=queue`, which it then brings."""
+        return "draw_room" in self.inputs or "port0_draw_room" in self.inputs
+
+    def port_actions(self, rows: Floats32, outputs: Floats32) -> Floats | Floats32:
+        """The actions that a network's outputs for these ports' rows mean."""
+        return (
+            actions_of(rows, self.inputs, outputs, Constants(**self.rule)) if self.rule else outputs
+        )
 
 
 class Training(Validated):

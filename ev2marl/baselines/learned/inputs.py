@@ -1,5 +1,6 @@
 """What a network that is applied to each port reads from its station's observation."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,16 +10,18 @@ from ev2marl.core.site import Site
 from ev2marl.observations.features import Features
 
 
+@functools.cache
 def port_input_names(features: Features) -> tuple[str, ...]:
     """The station's head, then the port's own block."""
     return features.head + features.port
 
 
-def port_columns(features: Features, names: Sequence[str]) -> Integers:
+@functools.lru_cache(maxsize=64)
+def port_columns(features: Features, names: tuple[str, ...]) -> Integers:
     """Where each port of a station finds `names` in the station's row, as [slot, name]."""
-    place = {name: column for column, name in enumerate(features.names)}
+    place, own = {name: column for column, name in enumerate(features.names)}, features.port
     columns = [
-        [place[f"port{slot}_{name}" if name in features.port else name] for name in names]
+        [place[f"port{slot}_{name}" if name in own else name] for name in names]
         for slot in range(features.ports)
     ]
     return np.array(columns, np.int64)
@@ -37,7 +40,7 @@ class PortInputs:
     @classmethod
     def named(cls, site: Site, features: Features, names: Sequence[str]) -> "PortInputs":
         """Select by name, so that a network also runs where more is observed."""
-        return cls(site, port_columns(features, names), features.size)
+        return cls(site, port_columns(features, tuple(names)), features.size)
 
     @classmethod
     def whole(cls, site: Site, size: int) -> "PortInputs":

@@ -13,6 +13,16 @@ from ev2marl.support.files import bundled
 from ev2marl.tasks.view import View
 
 
+def decentralised(settings: Settings) -> Policy:
+    """The policy of the case that is most like this one in its task, prices and drivers."""
+    name: str = settings.behaviour.statistics
+    if settings.task.name == "tracking":
+        name = "paper_tracking"
+    elif settings.market.discharge_price_factor > 1:
+        name = "paper_profit"
+    return Trained(bundled("policies") / "decentralised" / name, settings)
+
+
 def pretrained(settings: Settings) -> Policy:
     """The case's own policy, or else the one that suits the task and the prices."""
     shipped, market = bundled("policies"), settings.market

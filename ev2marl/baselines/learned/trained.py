@@ -35,6 +35,7 @@ class Trained(Policy):
         named = self.card.observation is not None and settings.observation == self.card.observation
         self._observation = resolve(settings.observation, "observation") if named else None
         self._actors: Actors | None = None
+        self.observe = "queue" if self.card.design.reads_queue else None
         self.central = self.card.design.scope == "site" or self.card.design.pooled
 
     def objection(self, site: Site, task: Task) -> str | None:
@@ -70,10 +71,12 @@ class Trained(Policy):
         return station_action(self.card.design, self._networks, observation, station)
 
     def report(self) -> dict[str, float | int | str | bool]:
-        return {"central": True} if self.card.design.pooled else {}
+        return {"observe": self.observe} if self.observe else {}
 
     def _observed(self, view: View) -> Floats32:
         function, whole_site = self._observation, self.card.design.scope == "site"
+        if self.observe:
+            return view.queue_observations
         if function is None:
             return view.flat_observation if whole_site else view.observations
         result = function(view.as_batch())[0] if is_batched(function) else function(view)

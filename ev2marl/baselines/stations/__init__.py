@@ -1,0 +1,1 @@
+"""Stations that decide alone, from their own row of `observe=queue`."""

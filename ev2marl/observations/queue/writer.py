@@ -1,0 +1,161 @@
+"""Writing the queue's features. It is a call of its own, so other observations never compile it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ev2marl.compiler.jit import inner, kernel
+from ev2marl.core.known import KNOWN_PORT, Known
+from ev2marl.core.layout import Floats, Floats32, Records
+from ev2marl.core.site import Site, SiteArrays
+from ev2marl.observations.features import BLOCKS, Features
+from ev2marl.observations.queue.blocks import InQueue
+from ev2marl.observations.queue.fleet import FLEET, PART, count_fleet, split_setpoint
+from ev2marl.observations.queue.reports import REPORT, Terms, report_station
+from ev2marl.observations.queue.sums import (
+    PLACE,
+    Scratch,
+    add_excesses,
+    add_powers,
+    even_share_of,
+    sort_queue,
+)
+from ev2marl.observations.writer import STAY_HOURS, blocks_of
+
+# An arrival counts as recent by a weight that decays over this time.
+RECENT_HOURS = 1.5
+
+_write_port = blocks_of("queue")
+
+
+class _Work(NamedTuple):
+    columns: tuple[int, ...]
+    port_size: int
+    by_limit: Records  # LOADING, in the order of the limits
+    reports: Records  # REPORT [port]
+    places: Records  # PLACE [port]
+    fleet: Records  # FLEET [1]
+    parts: Records  # PART [port]
+    scratch: Scratch
+
+
+class QueueWriter:
+    """Fills the queue's columns of one layout on one site."""
+
+    def __init__(self, features: Features, site: Site, wear_per_kwh: float, tracks: bool) -> None:
+        self._site, ports, loadings = site, site.ports, site.arrays.loadings
+        self._terms = Terms(site.step_hours, wear_per_kwh, features.reveal, tracks)
+        self._horizon = steps = round(STAY_HOURS / site.step_hours) + 1
+        integers = np.zeros((2, ports), np.int64)
+        self._work = _Work(
+            tuple(map(features.column_of, BLOCKS)),
+            len(features.port),
+            loadings[np.argsort(loadings["limit"], kind="stable")],
+            np.zeros(ports, REPORT),
+            np.zeros(ports, PLACE),
+            np.zeros(1, FLEET),
+            np.zeros(ports, PART),
+            Scratch(
+                integers[0],
+                np.zeros(ports),
+                integers[1],
+                np.zeros(steps + 1),
+                np.zeros((2, steps + 1)),
+            ),
+        )
+
+    def __call__(self, known: Known, ports: Records, out: Floats32) -> None:
+        """From `known_ports` as [env, port], to `out[env, station, feature]`."""
+        steps = min(max(int(ports["departure"].max()) - known.step, 1), self._horizon)
+        series = known.outlook(steps), known.prices(steps), known.past_setpoints_kw(self._horizon)
+        _write(
+            self._site.arrays,
+            ports.view(KNOWN_PORT),
+            *series,
+            known.step,
+            self._terms,
+            self._work,
+            out,
+        )
+
+
+@kernel
+def _write(
+    site: SiteArrays,
+    ports: Records,
+    outlook: Records,
+    prices: Records,
+    setpoints_kw: Floats,
+    t: int,
+    terms: Terms,
+    work: _Work,
+    out: Floats32,
+) -> None:
+    for env in range(len(ports)):
+        for station in site.stations:
+            own = slice(station.first_port, station.first_port + station.ports)
+            if station.ports > 1 or ports[env, station.first_port].plugged:
+                report_station(
+                    station,
+                    ports[env, own],
+                    prices[env, station.tariff],
+                    t,
+                    terms,
+                    work.reports[own],
+                )
+        fleet, running = work.fleet[0], work.scratch.due_kwh
+        count_fleet(ports[env], work.reports, t, setpoints_kw[env, -1], fleet)
+        if not fleet.evs:
+            continue
+        if terms.is_tracking:
+            split_setpoint(ports[env], setpoints_kw[env], t, terms.step_hours, running, work.parts)
+        _answer(site, ports[env], outlook[env], prices[env], t, terms, work)
+        for p, port in enumerate(ports[env]):
+            if port.plugged:
+                s, report, place = port.station, work.reports[p], work.places[p]
+                station = site.stations[s]
+                at = InQueue(port, station, report, place, fleet, work.parts[p], t, terms)
+                shift = (p - station.first_port) * work.port_size
+                _write_port(at, work.columns, out[env], s, s + 1, shift)
+
+
+@inner
+def _answer(
+    site: SiteArrays,
+    ports: Records,
+    outlook: Records,
+    prices: Records,
+    t: int,
+    terms: Terms,
+    work: _Work,
+) -> None:
+    """Each limit ranks the reports of its EVs, and fills in their places."""
+    reports, places, scratch, first = work.reports, work.places, work.scratch, 0
+    for limit, shared in enumerate(site.limits):
+        count, recent, feed_kw, all_have_premium = 0, 0.0, 0.0, True
+        for loading in work.by_limit[first : first + shared.stations]:
+            station = site.stations[loading.station]
+            for p in range(station.first_port, station.first_port + station.ports):
+                if ports[p].plugged:
+                    scratch.queue[count], scratch.share[p] = p, loading.share
+                    count += 1
+                    recent += math.exp((ports[p].arrival - t) * terms.step_hours / RECENT_HOURS)
+                    feed_kw += reports[p].feed_kw
+                    has_one_limit = station.end_loading - station.first_loading == 1
+                    all_have_premium &= reports[p].has_premium and has_one_limit
+        first += shared.stations
+        queue, is_first = scratch.queue[:count], limit < len(site.transformers)
+        sort_queue(queue, reports)
+        now = outlook[limit, 0]
+        even = even_share_of(queue, scratch.share, now.most_kw, ports, reports) * terms.is_tracking
+        add_powers(queue, scratch.share, now, is_first, even, reports, places)
+        for p in queue:
+            places[p].all_have_premium = all_have_premium
+            if is_first:
+                places[p].recent_share, places[p].feed_all_kw = recent / count, feed_kw
+        if count and terms.reveal:
+            tariff = site.stations[ports[queue[0]].station].tariff
+            add_excesses(
+                queue, ports, outlook[limit], prices[tariff], terms, reports, scratch, places
+            )
