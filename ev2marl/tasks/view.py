@@ -13,10 +13,11 @@ from ev2marl.core.known import Known, known_ports
 from ev2marl.core.layout import Episodes, Flags, Floats, Floats32, Record, Records
 from ev2marl.core.site import Site
 from ev2marl.observations.features import Features
+from ev2marl.observations.queue.reports import RISK_OF_WAITING, Terms
 from ev2marl.observations.queue.writer import QueueWriter
 from ev2marl.scenario import Task
 from ev2marl.support.errors import InputError
-from ev2marl.tasks.terms import Throughput, Tracking, has_term
+from ev2marl.tasks.terms import Throughput, Tracking, Unmet, has_term
 
 
 class Room(NamedTuple):
@@ -190,7 +191,11 @@ def _common_columns(first: Features, second: Features) -> tuple[Any, ...]:
 @functools.lru_cache(maxsize=8)
 def _queue_writer(features: Features, site: Site, task: Task, thread: int) -> QueueWriter:
     wear_per_kwh = task.throughput_per_kwh * has_term(task, Throughput)
-    return QueueWriter(features, site, wear_per_kwh, has_term(task, Tracking))
+    least_gain = RISK_OF_WAITING * task.unmet_per_kwh * has_term(task, Unmet)
+    terms = Terms(
+        site.step_hours, wear_per_kwh, least_gain, features.reveal, has_term(task, Tracking)
+    )
+    return QueueWriter(features, site, terms)
 
 
 def queue_writer(features: Features, site: Site, task: Task) -> QueueWriter:

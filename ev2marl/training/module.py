@@ -16,6 +16,8 @@ from ev2marl.baselines.learned.pooling import POOLED_PARTS
 
 FIRST_LOG_STD = -0.7
 LOG_STD_RANGE = (-4.0, 0.5)
+# Advice to a good rule explores less: with more noise, a policy learns to lean on the noise.
+ADVICE_LOG_STD = -1.6
 # The column of a batch that says where each row belongs: to which pools, or to which group.
 PLACES = "places"
 
@@ -51,7 +53,10 @@ class ActorCritic(TorchRLModule, ValueFunctionAPI):
         outputs = self._run(self.actor, batch[Columns.OBS][..., : self._actor_inputs], batch)
         if not self._discrete:
             mean, log_std = outputs.chunk(2, dim=-1)
-            outputs = torch.cat([mean, (log_std + FIRST_LOG_STD).clamp(*LOG_STD_RANGE)], dim=-1)
+            first, (least, most) = FIRST_LOG_STD, LOG_STD_RANGE
+            if self.model_config.get("advises"):
+                first, most = ADVICE_LOG_STD, ADVICE_LOG_STD + 0.1
+            outputs = torch.cat([mean, (log_std + first).clamp(least, most)], dim=-1)
         return {Columns.ACTION_DIST_INPUTS: outputs}
 
     def compute_values(self, batch: dict[str, Any], embeddings: Any = None) -> torch.Tensor:

@@ -164,7 +164,8 @@ class SharedTrainer(_ArrayTrainer):
         )
         runner, kind = (PooledRunner, PooledActorCritic) if pooled else (PortRunner, ActorCritic)
         config.env_runners(env_runner_cls=runner, num_env_runners=runners)
-        config.rl_module(rl_module_spec=_module(algo, scaling, probe.actor_inputs, kind))
+        module = _module(algo, scaling, probe.actor_inputs, kind, advises=guarded)
+        config.rl_module(rl_module_spec=module)
         # Each batch has a seed of its own, so a resumed run needs no new one.
         super().__init__(job, config, scaling, job.seed_from(0))
 

@@ -20,7 +20,7 @@ class Constants(NamedTuple):
     """Tuned together on the train days of several cases, by `experiments/tune_rule.py`."""
 
     # How much of the reserve for later EVs it heeds: always, and with many free ports and arrivals.
-    reserve: float = 0.18
+    reserve: float = 0.15
     reserve_when_empty: float = 0.13
     reserve_when_filling: float = 1.3
     deadline_reserve: float = -0.05  # this much more for deadlines
@@ -67,19 +67,19 @@ def _to_save(ports: Ports, advice: Floats, tuned: Constants) -> Floats:
     """What it should charge or sell now is worked out in steps at its full power."""
     take, feed = (np.maximum(ports.power(name), 1e-3) for name in ("take_now", "feed_now"))
     later = tuned.reserve_when_empty + tuned.reserve_when_filling * ports["recent_share"]
-    reserve = tuned.reserve + later * (1 - ports["occupancy"]) + ADVICE_RESERVE * advice
-    excess = np.maximum(
-        _excess(ports, "cheaper_excess", reserve),
-        _excess(ports, "excess", reserve + tuned.deadline_reserve),
-    )
-    excess -= tuned.others_share * ports.power("take_before")
-    for_need = np.maximum.reduce(
-        [
-            tuned.cheaper_margin_steps - ports.steps("spare_cheaper_steps"),
-            tuned.deadline_margin_steps - ports.steps("spare_steps"),
-            tuned.shared_margin_steps + excess / take,
-        ]
-    )
+    usual = tuned.reserve + later * (1 - ports["occupancy"])
+    reserve, before = usual + ADVICE_RESERVE * advice, ports.power("take_before")
+
+    def urge(excess: Floats, spare_steps: Floats, margin_steps: float) -> Floats:
+        shared = tuned.shared_margin_steps + (excess - tuned.others_share * before) / take
+        return np.asarray(np.maximum(shared, margin_steps - spare_steps))
+
+    excess = _excess(ports, "cheaper_excess", reserve)
+    for_need = urge(excess, ports.steps("spare_cheaper_steps"), tuned.cheaper_margin_steps)
+    # Advice may trade on prices, but never puts off what a deadline calls for.
+    excess = _excess(ports, "excess", np.maximum(reserve, usual) + tuned.deadline_reserve)
+    in_time = urge(excess, ports.steps("spare_steps"), tuned.deadline_margin_steps)
+    for_need = np.maximum(for_need, in_time - ADVICE_STEPS * np.minimum(advice, 0))
     is_paid = (ports["charge_price"] < 0) & (ports["cheaper_share_of_stay"] == 0)
     charges = np.where(ports["need"] > 1e-6, for_need, np.where(is_paid, 1.0, -ADVICE_STEPS))
     stored, dearer = ports.steps("stored_steps"), ports.steps("dearer_steps")

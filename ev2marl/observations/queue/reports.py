@@ -19,6 +19,8 @@ ANY, CHEAPER, BUY_BACK = range(3)
 # An EV that has its energy comes after all that do not.
 CONTENT = 1e6
 PRESSED_STEPS = 1.5
+# The chance that a kWh which is put off is never delivered, as far as weighing a gain goes.
+RISK_OF_WAITING = 0.002
 
 # One plugged-in EV. Powers are on the grid side and count the taper.
 REPORT = record(
@@ -44,6 +46,7 @@ class Terms(NamedTuple):
 
     step_hours: float
     wear_per_kwh: float
+    least_gain_per_kwh: float  # a smaller gain is not worth waiting, or selling, for
     reveal: bool
     is_tracking: bool
 
@@ -99,14 +102,15 @@ def _report_prices(port: Record, prices: Records, t: int, terms: Terms, report: 
     report.stay = max(min(port.departure - t, len(prices)), 1)
     wear, round_trip = terms.wear_per_kwh, port.charge_efficiency * port.discharge_efficiency
     buy, sell = prices[0].charge, prices[0].discharge
-    buy_back = (sell - wear) * round_trip - wear
-    report.price_bound[ANY], report.price_bound[CHEAPER] = math.inf, buy
+    buy_back = (sell - wear) * round_trip - wear - terms.least_gain_per_kwh
+    worth_waiting = buy - terms.least_gain_per_kwh
+    report.price_bound[ANY], report.price_bound[CHEAPER] = math.inf, worth_waiting
     report.price_bound[BUY_BACK], report.has_premium = buy_back, terms.reveal and buy_back > buy
     cheaper = for_buying_back = dearer = resale = 0
     cheapest = math.inf
     for ahead in range(1, report.stay):
         price = prices[ahead]
-        cheaper += price.charge < buy
+        cheaper += price.charge < worth_waiting
         for_buying_back += price.charge < buy_back
         dearer += price.discharge > sell and not for_buying_back
         resale += (price.discharge - wear) * round_trip - wear > buy and not cheaper

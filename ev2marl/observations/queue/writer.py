@@ -43,9 +43,8 @@ class _Work(NamedTuple):
 class QueueWriter:
     """Fills the queue's columns of one layout on one site."""
 
-    def __init__(self, features: Features, site: Site, wear_per_kwh: float, tracks: bool) -> None:
-        self._site, ports, loadings = site, site.ports, site.arrays.loadings
-        self._terms = Terms(site.step_hours, wear_per_kwh, features.reveal, tracks)
+    def __init__(self, features: Features, site: Site, terms: Terms) -> None:
+        self._site, self._terms, ports, loadings = site, terms, site.ports, site.arrays.loadings
         self._horizon = steps = round(STAY_HOURS / site.step_hours) + 1
         integers = np.zeros((2, ports), np.int64)
         self._work = _Work(
