@@ -26,6 +26,7 @@ from ev2marl.evaluation.gap import gap_closed
 from ev2marl.evaluation.summary import marked
 from ev2marl.report.columns import GAP_CLOSED
 from ev2marl.support.files import bundled
+from experiments import study as studies
 from experiments.writeup import machine, markdown, publish
 
 CASES = ("paper_tracking", "paper_profit", "workplace")
@@ -51,7 +52,7 @@ class Study:
     """How much to run, and where to keep the planners' results."""
 
     days: int
-    slow_days: int  # where the oracle or the site is slow
+    slow_days: int  # on the large site
     keep: Path
     quick: bool
 
@@ -60,9 +61,9 @@ class Study:
 
     def plan(self, case: str | Path, policy: str, days: int | None) -> pd.DataFrame:
         """A planner's results, which a later run with the same `keep` folder reuses."""
-        out = self.keep / f"{Path(case).name}_{policy}_{days}"
-        hurry = ["policy.gap=0.5"] * self.quick
-        return self.play(case, [policy], days, f"out={out}", "figures=[]", *hurry)
+        if isinstance(case, Path) or self.quick or days is None:
+            return self.play(case, [policy], days, *["policy.gap=0.5"] * self.quick)
+        return studies.Study("shipped", self.keep / "shipped", False).rival(case, policy, days)
 
 
 def retrain(case: str) -> None:
@@ -150,16 +151,10 @@ def on_test_days(study: Study, case: str, tracking_rules: dict[str, Any]) -> Ite
         results = study.play(case, tracking_rules, study.days)
         yield from (table(results), against_round_robin(results))
     else:
-        oracle_days = study.slow_days if case == "paper_profit" else study.days
-        parts = [
-            study.play(case, profit_policies(case), study.days),
-            study.plan(case, "mpc", study.days),
-            study.plan(case, "oracle", oracle_days),
-        ]
-        results = pd.concat(parts, ignore_index=True)
-        # A row over fewer days could not be compared with the others.
-        whole = results if oracle_days == study.days else pd.concat(parts[:2], ignore_index=True)
-        yield from (table(whole), gaps_closed(results))
+        planners = (study.plan(case, name, study.days) for name in ("mpc", "oracle"))
+        own = study.play(case, profit_policies(case), study.days)
+        results = pd.concat([own, *planners], ignore_index=True)
+        yield from (table(results), gaps_closed(results))
     if not study.quick:
         store_test_scores(case, results[results["policy"] == "pretrained"])
 
@@ -197,13 +192,13 @@ def at_scale(study: Study) -> Iterator[str]:
     gains = {}
     for stations in (20, 1000):
         sized = f"topology.stations={stations}"
-        results = study.play("workplace", ["afap", "pretrained"], study.days, sized)
+        results = study.play("workplace", ["afap", "pretrained"], study.slow_days, sized)
         cars = means(results, "sessions")["afap"]
         both = (means(results, metric) for metric in ("profit", "reward"))
         gains[f"{stations:,}"] = np.array([(m["pretrained"] - m["afap"]) / cars for m in both])
     rows = [[size, *(f"{value:.2f}" for value in gain)] for size, gain in gains.items()]
     rows.append(["Kept", *(f"{share:.0%}" for share in gains["1,000"] / gains["20"])])
-    yield "## `workplace` on 1,000 stations, with no retraining"
+    yield f"## `workplace` on 1,000 stations for {study.slow_days} days, with no retraining"
     yield tabulated(
         ["Stations", "Profit over `afap`, per car", "Reward over `afap`, per car"], rows
     )
@@ -249,7 +244,7 @@ def main() -> None:
     for case in CASES if arguments.train else ():
         retrain(case)
     with tempfile.TemporaryDirectory() as scratch:
-        days = (2, 1) if arguments.quick else (100, 30)
+        days = (2, 1) if arguments.quick else (100, 20)
         study = Study(*days, arguments.keep or Path(scratch), arguments.quick)
         publish("shipped_policies", sections(study, arguments.reference), arguments.quick)
 

@@ -4,7 +4,7 @@ import argparse
 import io
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,11 +27,18 @@ class Study:
     work: Path
     quick: bool
 
-    def trained(self, label: str, overrides: Sequence[str]) -> str:
-        """The folder of the policy that `ev2marl train` makes from `overrides`."""
+    def trained(self, label: str, overrides: Sequence[str], episodes: int | None = 20) -> str:
+        """The folder of the policy that `ev2marl train` makes from `overrides`.
+
+        It is validated four times on so many `episodes`, or with None as the defaults say.
+        """
         out = self.work / "training" / label
         if not (out / "finished").exists():
-            checks = ("episodes=2", "times=1") if self.quick else ("episodes=20", "times=4")
+            checks = (
+                ("episodes=2", "times=1")
+                if self.quick
+                else (f"episodes={episodes}", "times=4")[: 2 * bool(episodes)]
+            )
             command(["train", *overrides, *(f"validation.{c}" for c in checks), f"out={out}"])
             (out / "finished").touch()
         return str(out / "policy")
@@ -48,14 +55,27 @@ class Study:
             write_atomically(path, as_csv(table))
         return read_results(path)
 
-    def picture(self, figure: Figure, about: str) -> str:
+    def rival(
+        self, case: str, policy: Any, days: int, stations: int = 20, name: str | None = None
+    ) -> pd.DataFrame:
+        """A built-in policy's first test days. Studies share these, as the planners are slow."""
+        shared = replace(self, work=self.work.parent / ("rivals" + "_quick" * self.quick))
+        sized = [f"topology.stations={stations}"] * (stations != 20)
+        label = f"{case}_{stations}_{name or policy}" if sized else f"{case}_{name or policy}"
+        kept = (shared.work / "results").glob(f"{label}_[0-9]*.csv")
+        most = max([days, *(int(path.stem.rpartition("_")[2]) for path in kept)])
+        # Tracking hides what `mpc` plans with.
+        shown = ["reveal=true"] * (policy == "mpc")
+        return shared.played(f"{label}_{most}", case, policy, most, [*sized, *shown]).head(days)
+
+    def picture(self, figure: Figure, about: str, suffix: str = "") -> str:
         """Save the study's figure, and give the Markdown that shows it."""
         content = io.BytesIO()
         figure.savefig(content, format="png", dpi=110)
         write_atomically(
-            (self.work if self.quick else RESULTS) / f"{self.name}.png", content.getvalue()
+            (self.work if self.quick else RESULTS) / f"{self.name}{suffix}.png", content.getvalue()
         )
-        return f"![{about}]({self.name}.png)"
+        return f"![{about}]({self.name}{suffix}.png)"
 
     def publish(self, sections: Sequence[str]) -> None:
         """Print the page, and keep it unless the run is a quick one."""
@@ -76,6 +96,16 @@ def conduct(name: str, description: str | None, run: Callable[[Study], None]) ->
     # One Ray for all trainings: each start takes seconds, and after many Ray may crash at exit.
     with ray_session():
         run(Study(name, options.work / (name + "_quick" * options.quick), options.quick))
+
+
+def gap_text(share: float, half_width: float) -> str:
+    """Gap closed and the half-width of its interval, in %."""
+    return f"{100 * share:z,.0f}" + f" ± {100 * half_width:,.0f}" * (not math.isnan(half_width))
+
+
+def need_met(table: pd.DataFrame) -> float:
+    """Over all days, each weighed by its need."""
+    return float((table["need_met"] * table["need_kwh"]).sum() / table["need_kwh"].sum())
 
 
 def interval(values: pd.Series, decimals: int = 1) -> str:

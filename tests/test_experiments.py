@@ -34,6 +34,13 @@ def test_a_study_runs_in_quick_mode(name, row, tmp_path, monkeypatch, capsys):
     assert published() == before
 
 
+def test_the_shipped_stations_are_scored_in_quick_mode(tmp_path, monkeypatch, capsys):
+    before = published()
+    run("alone", monkeypatch, "--quick", "--work", tmp_path)
+    assert "| `decentralised` |" in capsys.readouterr().out
+    assert published() == before
+
+
 def test_the_benchmark_runs_in_quick_mode(monkeypatch, capsys):
     run("benchmark", monkeypatch, "--quick")
     assert "| The same with two threads | one thread |" in capsys.readouterr().out
@@ -54,7 +61,12 @@ def test_the_reference_check_can_pass_and_fail(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "heading"),
-    [("optimisers", "`coordinated`"), ("shipped_policies", "pretrained"), ("reading", "| 1,000 |")],
+    [
+        ("optimisers", "`coordinated`"),
+        ("shipped_policies", "pretrained"),
+        ("reading", "| 1,000 |"),
+        ("tune_rule", "Constants(reserve="),
+    ],
 )
 def test_a_measurement_runs_in_quick_mode(name, heading, monkeypatch, capsys):
     before = published()
