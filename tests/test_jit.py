@@ -1,15 +1,18 @@
 """The compile cache, tried on a copy of the package in fresh processes."""
 
+import gc
 import json
 import os
 import shutil
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 
 from ev2marl.compiler import jit
+from ev2marl.compiler.intrinsics import copy_into
 from ev2marl.core.battery import respond
 from ev2marl.core.step import step_site
 from tests.builders import ROOT, run, scenario
@@ -137,3 +140,23 @@ def test_days_give_the_same_numbers_with_the_jit_off():
         for switch in "01"
     )
     np.testing.assert_allclose(json.loads(plain), json.loads(compiled), rtol=1e-9, atol=1e-9)
+
+
+def test_a_copy_is_exact_at_any_alignment_and_length():
+    copy = numba.njit(lambda target, source, count: copy_into(target, source, count))
+    source = np.arange(1, 81, dtype=np.float32)
+    for first in range(8):
+        for count in (0, 1, 7, 8, 9, 70):
+            target = np.zeros(80, np.float32)
+            copy(target[first:], source, count)
+            assert target.tolist() == [0] * first + [*source[:count]] + [0] * (80 - first - count)
+
+
+@pytest.mark.parametrize("collecting", [False, True])
+def test_compiling_leaves_garbage_collection_as_it_was(collecting):
+    (gc.enable if collecting else gc.disable)()
+    try:
+        assert jit.unchecked(numba.njit(lambda x: x + 1))(1) == 2
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()

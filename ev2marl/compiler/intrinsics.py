@@ -10,6 +10,8 @@ from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 
+from ev2marl.compiler.jit import inner
+
 Generate = Callable[[Any, Any, Any, Any], Any]
 
 
@@ -59,25 +61,17 @@ part: Callable[[Any, int, int], Any] = _intrinsic(_typed_part, lambda a, first, 
 """`array[first:end]`, where both are known to be in range."""
 
 
-def _typed_copy(_context: Any, target: Any, source: Any, count: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        into, out_of = (_array(context, builder, signature, values, k) for k in (0, 1))
-        cgutils.raw_memcpy(builder, into.data, out_of.data, values[2], target.dtype.bitwidth // 8)
+@inner
+def copy_into(target: Any, source: Any, count: int) -> None:
+    """Copy the first `count` numbers of one array to another.
 
-    if target.dtype == source.dtype and target.layout == source.layout == "C":
-        return numba.void(target, source, numba.intp), generate
-    return None
-
-
-def _plain_copy(target: Any, source: Any, count: int) -> None:
-    target.flat[:count] = source.flat[:count]
-
-
-copy_into: Callable[[Any, Any, int], None] = _intrinsic(_typed_copy, _plain_copy)
-"""Copies the first `count` numbers of one array to another as a block.
-
-Numba's slice assignment and plain loops move short rows one number at a time.
-"""
+    The second loop becomes aligned vector moves. For a few kB, `memcpy` is slower on AMD's cores.
+    """
+    unaligned = min(-natural(target.ctypes.data) % 32 // target.itemsize, count)
+    for k in range(unaligned):
+        target.flat[k] = source.flat[k]
+    for k in range(natural(unaligned), count):
+        target.flat[k] = source.flat[k]
 
 
 def _typed_fill(_context: Any, rows: Any, first: Any, end: Any, column: Any, values: Any) -> Any:
@@ -85,7 +79,15 @@ def _typed_fill(_context: Any, rows: Any, first: Any, end: Any, column: Any, val
         into = _array(context, builder, signature, given, 0)
         block = ir.VectorType(context.get_data_type(rows.dtype), len(values))(ir.Undefined)
         for k, kind in enumerate(values):
-            value = context.cast(builder, builder.extract_value(given[4], k), kind, rows.dtype)
+            value = context.cast(builder, builder.extract_value(given[4], k), kind, numba.float64)
+            if kind == numba.boolean:
+                # Or else it becomes a branch, which the processor often guesses wrongly.
+                shape = ir.FunctionType(value.type, [value.type])
+                fence = builder.module.declare_intrinsic(
+                    "llvm.arithmetic.fence", [value.type], shape
+                )
+                value = builder.call(fence, [value])
+            value = context.cast(builder, value, numba.float64, rows.dtype)
             block = builder.insert_element(block, value, cgutils.int32_t(k))
         width = builder.extract_value(into.shape, 1)
         with cgutils.for_range(builder, given[2], given[1]) as row:

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import gc
 import hashlib
 import importlib.util
 import os
@@ -158,7 +159,14 @@ def unchecked(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         nonlocal entry_point
         if entry_point is None:
-            entry_point = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            # Compiling makes many lasting objects, and collecting would take a tenth of its time.
+            was_collecting = gc.isenabled()
+            gc.disable()
+            try:
+                entry_point = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            finally:
+                if was_collecting:
+                    gc.enable()
         return entry_point(*arguments)
 
     return cast(Function, call)

@@ -6,7 +6,7 @@ this module, so a new field or series is hidden until it is let through here.
 
 import numpy as np
 
-from ev2marl.compiler.intrinsics import natural
+from ev2marl.compiler.intrinsics import natural, part
 from ev2marl.compiler.jit import inner, kernel, unrolled
 from ev2marl.core.layout import (
     OBSERVED_FIELDS,
@@ -117,15 +117,17 @@ def fill_outlook(
     """One limit's OUTLOOK for each step from `now` on."""
     shared, series = site.limits[limit], episodes.grid[env, min(limit, len(site.transformers) - 1)]
     max_kw, min_kw = shared.max_kw, shared.min_kw
-    # Most later steps of a transformer have no event to look up, and observations read many.
-    plain_steps = (len(series) - now) * (limit < len(site.transformers))
-    for ahead in range(len(outlook)):
-        step, t = outlook[ahead], natural(now + ahead)
-        if 0 < ahead < plain_steps and series[t].reduction_kw == 0:
-            base_kw = series[t].load_forecast_kw - series[t].pv_forecast_kw
-            found = _with_room(max_kw, min_kw, base_kw, 0.0)
-        else:
-            found = outlook_at(site, episodes, env, limit, now, t)
+    # Observations read many later steps, and mostly a transformer's series says all about them.
+    is_plain = limit < len(site.transformers) and now + len(outlook) <= len(series)
+    later = part(series, now, len(series))
+    for ahead in range(1, len(outlook) if is_plain else 0):
+        step, grid = outlook[ahead], later[ahead]
+        is_plain &= now >= grid.last_announced
+        base_kw = grid.load_forecast_kw - grid.pv_forecast_kw
+        found = _with_room(max_kw, min_kw, base_kw, grid.reduction_kw)
+        step.base_kw, step.reduction_kw, step.most_kw, step.least_kw = found
+    for ahead in range(min(len(outlook), 1) if is_plain else len(outlook)):
+        step, found = outlook[ahead], outlook_at(site, episodes, env, limit, now, now + ahead)
         step.base_kw, step.reduction_kw, step.most_kw, step.least_kw = found
 
 

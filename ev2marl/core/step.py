@@ -36,13 +36,16 @@ def step_site(
     for limit in range(len(flows)):
         flows[limit].drawn_kw = flows[limit].fed_kw = 0.0
     for k in range(state.awake_count[env]):
-        s = state.awake[env, natural(k)]
+        s = state.awake[env, k]
         station, meter = site.stations[s], state.meters[env, s]
+        loadings, price = (
+            loadings_at(site, station),
+            episodes.prices[env, natural(station.tariff), t],
+        )
         set_points = SetPoints(actions, *station_scales(station, state.ports[env], actions))
         _run_devices(site, episodes, state, env, s, t, set_points, dissatisfaction_decay)
-        if meter.throughput_kwh > 0:
-            _load_network(loadings_at(site, station), meter.power_kw, flows)
-            _bill(episodes.prices[env, natural(station.tariff), t], meter, log)
+        _load_network(loadings, meter.power_kw, flows)
+        _bill(price, meter, log)
     _check_limits(site, episodes, state, env, t)
     _list_awake(state, env, t + 1)
 
@@ -60,15 +63,16 @@ def _run_devices(
 ) -> None:
     """One station's batteries follow their set-points, and then its EVs leave and arrive."""
     station, meter, per_hour = site.stations[s], state.meters[env, s], 1 / site.step_hours
-    meter.unmet_kwh = meter.dissatisfaction = meter.profit = 0.0
+    meter.unmet_kwh = meter.dissatisfaction = 0.0
     in_kwh, out_kwh, wakes_at = 0.0, 0.0, NEVER
     for slot in range(station.ports):
         p = natural(station.first_port + slot)
         port = state.ports[env, p]
         wakes_at = min(wakes_at, t if port.plugged else port.next_event - 1)
         if port.plugged:
-            current_a = asked_a(station, set_points.actions[p])
-            current_a *= set_points.charge_scale if current_a > 0 else set_points.discharge_scale
+            action = set_points.actions[p]
+            scale = set_points.charge_scale if action > 0 else set_points.discharge_scale
+            current_a = asked_a(station, action) * scale
             port.energy_kwh, grid_kwh = respond(port, current_a, site.step_hours)
             port.power_kw = grid_kwh * per_hour
             port.given_kwh += grid_kwh
@@ -91,18 +95,19 @@ def _run_devices(
 def _load_network(loadings: Records, power_kw: float, flows: Records) -> None:
     """Add a station's power to each limit that it passes."""
     for loading in loadings:
-        flow = flows[natural(loading.limit)]
-        flow.drawn_kw += loading.share * max(power_kw, 0.0)
-        flow.fed_kw += loading.share * max(-power_kw, 0.0)
+        flow, passing_kw = flows[natural(loading.limit)], loading.share * power_kw
+        flow.drawn_kw += max(passing_kw, 0.0)
+        flow.fed_kw += max(-passing_kw, 0.0)
 
 
 @inner
 def _bill(price: Record, meter: Record, log: Record) -> None:
     """What a station's energy earned or cost."""
-    meter.profit = meter.discharged_kwh * price.discharge - meter.charged_kwh * price.charge
-    log.charged_kwh += meter.charged_kwh
-    log.discharged_kwh += meter.discharged_kwh
-    log.profit += meter.profit
+    in_kwh, out_kwh = meter.charged_kwh, meter.discharged_kwh
+    meter.profit = profit = out_kwh * price.discharge - in_kwh * price.charge
+    log.charged_kwh += in_kwh
+    log.discharged_kwh += out_kwh
+    log.profit += profit
 
 
 @inner
@@ -143,8 +148,10 @@ def satisfaction(energy_kwh: float, desired_kwh: float) -> float:
 @inner
 def asked_a(station: Record, action: float) -> float:
     """The current that an action asks of a port."""
-    most_a: float = station.port_max_charge_a if action > 0 else station.port_max_discharge_a
-    return max(-1.0, min(action, 1.0)) * most_a
+    # One of the two is zero. Adding them is quicker than choosing, and all else waits for this.
+    charge_a: float = max(0.0, min(action, 1.0)) * station.port_max_charge_a
+    discharge_a: float = max(-1.0, min(action, 0.0)) * station.port_max_discharge_a
+    return charge_a + discharge_a
 
 
 @inner

@@ -9,13 +9,12 @@ from typing import Any
 
 from ev2marl.compiler.intrinsics import natural, prefetch
 from ev2marl.compiler.jit import inner
-from ev2marl.core.layout import GRID, LOG, METER, PORT, PRICE, SESSION, Episodes, Floats, Floats32
+from ev2marl.core.layout import GRID, LOG, PORT, PRICE, SESSION, Episodes, Floats, Floats32
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
 
 LINE_BYTES, NUMBER_BYTES = 64, 8
 PORT_BYTES, SESSION_BYTES, LOG_BYTES = PORT.itemsize, SESSION.itemsize, LOG.itemsize
-METER_BYTES = METER.itemsize
 # As far ahead as observations look at steps of 15 minutes, with and without an EV there.
 GRID_STEPS, IDLE_GRID_STEPS, PRICE_STEPS = 18, 2, 27
 GRID_BYTES, IDLE_GRID_BYTES = GRID_STEPS * GRID.itemsize, IDLE_GRID_STEPS * GRID.itemsize
@@ -42,21 +41,20 @@ def observation(observation: Floats32, quarter: int) -> None:
 def state(
     site: SiteArrays, state: State, env: int, t: int, actions: Floats, rewards: Floats
 ) -> None:
-    """The step's rows, and the first port and the meter of each station that is awake."""
+    """The step's rows, and the first port of each station that is awake."""
     prefetch(state.log, t * state.log.strides[0] + (env + 1) * LOG_BYTES - 1)
     _load(actions, env * actions.strides[0], ROW_BYTES)
     _load(rewards, env * rewards.strides[0], ROW_BYTES)
     for k in range(state.awake_count[env]):
-        s = state.awake[env, natural(k)]
+        s = state.awake[env, k]
         _load(state.ports[env, natural(site.stations[s].first_port)], 0, PORT_BYTES)
-        _load(state.meters[env, s], 0, METER_BYTES)
 
 
 @inner
 def prices(episodes: Episodes, env: int, t: int) -> None:
     """The clock, the setpoint and the site's prices."""
     prefetch(episodes.wall_clock_s[env], (t + 1) * NUMBER_BYTES)
-    prefetch(episodes.setpoint_kw[env], (t + 1) * NUMBER_BYTES)
+    _load(episodes.setpoint_kw[env], t * NUMBER_BYTES, 2 * NUMBER_BYTES)
     _load(episodes.prices[env, 0, t], 0, PRICE_BYTES)
 
 
@@ -73,7 +71,7 @@ def grid(episodes: Episodes, state: State, env: int, t: int) -> None:
 def sessions(site: SiteArrays, episodes: Episodes, state: State, env: int, t: int) -> None:
     """What the ports point to, once `state` has brought them in."""
     for k in range(state.awake_count[env]):
-        s = state.awake[env, natural(k)]
+        s = state.awake[env, k]
         port = state.ports[env, natural(site.stations[s].first_port)]
         prefetch(state.trace_kwh, (port.trace_at + t) * NUMBER_BYTES)
         if port.next_event == t + 1:

@@ -107,7 +107,10 @@ def write_ports(
     copy_into(out, writer.blank, out.size)
     ports, cheaper, tariff, counted = state.ports[env].view(KNOWN_PORT), writer.cheaper, -1, 0
     for k in range(state.awake_count[env]):
-        s = state.awake[env, natural(k)]
+        s = state.awake[env, k]
+        # It has only just woken, so it has no EV yet, and its ports are not in the cache.
+        if state.wakes_at[env, s] == t > 0:
+            continue
         station = site.stations[s]
         if station.tariff != tariff:
             tariff, counted = station.tariff, 0
@@ -117,15 +120,16 @@ def write_ports(
             if port.plugged:
                 stay = natural(min(port.departure - t, len(cheaper) - 1)) if writer.reveal else 0
                 # EVs on one tariff share the count.
-                so_far, price_now = cheaper[natural(counted)], prices[t].charge
-                for ahead in range(counted, stay):
-                    so_far += prices[natural(t + ahead)].charge < price_now
-                    cheaper[natural(ahead + 1)] = so_far
+                so_far, later = cheaper[natural(counted)], part(prices, t, t + stay)
+                price_now = prices[t].charge
+                for ahead in range(natural(counted), stay):
+                    so_far += later[ahead].charge < price_now
+                    cheaper[ahead + 1] = so_far
                 counted = max(counted, stay)
                 demand = _demand(port, t, site.step_hours) if writer.reveal else (0.0, 0.0, 0.0)
                 at = AtPort(port, station, t, site.step_hours, prices, stay, cheaper, *demand)
-                _report(at, loadings_at(site, station), writer.tallies)
                 _write_port(at, writer.columns, out, s, s + 1, slot * writer.port_size)
+                _report(at, loadings_at(site, station), writer.tallies)
 
 
 @inner
@@ -143,12 +147,12 @@ def _report(at: AtPort, loadings: Records, tallies: Records) -> None:
         urgent_kw = port.max_charge_kw * min(max(1 - at.laxity_hours / at.step_hours, 0.0), 1.0)
     wanting_kw = rated_kw if port.energy_kwh < port.full_kwh else 0.0
     for loading in loadings:
-        tally = tallies[natural(loading.limit)]
+        tally, passing = tallies[natural(loading.limit)], loading.share
         tally.plugged += 1
-        tally.plugged_kw += loading.share * rated_kw
-        tally.wanting_kw += loading.share * wanting_kw
-        tally.steady_kw += loading.share * steady_kw
-        tally.urgent_kw += loading.share * urgent_kw
+        tally.plugged_kw += passing * rated_kw
+        tally.wanting_kw += passing * wanting_kw
+        tally.steady_kw += passing * steady_kw
+        tally.urgent_kw += passing * urgent_kw
 
 
 @inner

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev2marl.compiler.intrinsics import natural
 from ev2marl.compiler.jit import inlined, inner, kernel, tupled, unrolled
 from ev2marl.core.layout import Episodes, Floats
 from ev2marl.core.site import SiteArrays
@@ -71,13 +70,9 @@ def _payer(kind: type[SharedTerm]) -> Any:
 
 
 _own_amounts = tupled([kind.amount for kind in _OWN], "step, s")
-_book = unrolled(
-    "amounts, weights, sums",
-    [
-        *(f"sums[{k}] += amounts[{k}]" for k in range(len(_OWN))),
-        "return " + " + ".join(f"weights[{k}] * amounts[{k}]" for k in range(len(_OWN))),
-    ],
-)
+_NO_AMOUNTS = (0.0,) * len(_OWN)
+_plus = unrolled("a, b", ["return " + "".join(f"a[{k}] + b[{k}], " for k in range(len(_OWN)))])
+_dot = unrolled("a, b", ["return " + " + ".join(f"a[{k}] * b[{k}]" for k in range(len(_OWN)))])
 _parts = tupled([kind.amount for kind in _OWN] + [kind.share for kind in _SHARED], "step, s")
 _pay_shared = tupled([_payer(kind) for kind in _SHARED], "step, ledger, env, rewards")
 
@@ -99,14 +94,16 @@ def pay(
     rewards: Floats,
 ) -> None:
     """Log the team reward of step `t`, which has just run, and fill each agent's `rewards`."""
-    step, team = _step_of(site, episodes, state, env, t), 0.0
+    step, team, sums = _step_of(site, episodes, state, env, t), 0.0, _NO_AMOUNTS
     for s in range(len(rewards)):
         rewards[s] = 0.0
     for k in range(state.awake_count[env]):
-        s = state.awake[env, natural(k)]
+        s = state.awake[env, k]
         amounts = _own_amounts(step, s)
-        rewards[s] = paid = _book(amounts, ledger.weights, ledger.amounts[env])
-        team += paid
+        rewards[s] = paid = _dot(ledger.weights, amounts)
+        team, sums = team + paid, _plus(sums, amounts)
+    for term in range(len(sums)):
+        ledger.amounts[env, term] += sums[term]
     step.log.reward = team
     _pay_shared(step, ledger, env, rewards)
     for s in range(len(rewards) if ledger.credit == TEAM else 0):
