@@ -13,7 +13,7 @@ from ev2marl.baselines.learned.folder import read_folder
 from ev2marl.baselines.local_rule import station_actions
 from ev2marl.baselines.optimal.coordination import Coordinated
 from ev2marl.config import compose, settings_of
-from ev2marl.core.layout import OBSERVED_FIELDS, REVEALED_FIELDS, Floats
+from ev2marl.core.layout import OBSERVED_FIELDS, REVEALED_FIELDS
 from ev2marl.evaluation.plan import episode_seed
 from ev2marl.observations.block import TALLY
 from ev2marl.observations.features import Features
@@ -115,13 +115,14 @@ def played_in_batch(
         batch = ev2marl.batch_env(case, [*overrides, *own, "split=test"], num_envs=days)
         env: Any = UnreliableMessages(batch, *link) if any(link) else batch
         seen, info = env.reset(seed=[episode_seed(0, day) for day in range(days)])
-        actors = card and Actors(card.design, networks, batch.site, batch.task)
+        site = batch.site
+        actors = card and Actors(card.design, networks, site, batch.task)
         while not info:
-            actions: Floats
             if actors:
-                actions = actors(seen, batch.view().plugged)[..., np.newaxis]
+                actions = np.zeros((*seen.shape[:2], site.widest))
+                actions[:, site.port_station, site.port_slot] = actors(seen, batch.view().plugged)
             else:
-                actions = station_actions(seen, Features.of(batch.site, batch.task))
+                actions = station_actions(seen, Features.of(site, batch.task))
             seen, _, _, _, info = env.step(actions)
         tables.append(pd.DataFrame(info["metrics"]).assign(training_seed=seed))
     return pd.concat(tables, ignore_index=True)

@@ -41,7 +41,14 @@ def test_links_lead_somewhere(page):
     ("page", "names"),
     [
         ("model.md", METRIC_NAMES),
-        ("environments.md", [name for block in features.BLOCKS for name in block.functions]),
+        (
+            "environments.md",
+            [n for b in features.BLOCKS if b.scope != "queue" for n in b.functions],
+        ),
+        (
+            "stations-alone.md",
+            [n for b in features.BLOCKS if b.scope == "queue" for n in b.functions],
+        ),
         *(
             ("scenarios.md", part.model_fields)
             for part in (Scenario, Session, Station, Transformer)

@@ -235,3 +235,20 @@ def test_the_example_of_plain_rllib(local_ray, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("ray.tune.trainable.trainable.DEFAULT_STORAGE_PATH", str(tmp_path))
     plain_rllib.main(["--iterations", "1"])
     assert float(capsys.readouterr().out.split()[-1]) < 0
+
+
+@pytest.mark.parametrize("algo", ["mappo", "pooled_ppo"])
+def test_with_the_queue_it_starts_from_the_rule_and_trains_through_the_guard(
+    local_ray, run, tmp_path, algo
+):
+    train_resume_and_evaluate(run, tmp_path, [f"algo={algo}", "observe=queue", *PPO])
+    progress = pd.read_csv(tmp_path / "progress.csv")
+    rule = ev2marl.evaluate("workplace", ["local_rule"], 3, 0, [*SITE, "split=validation"])
+    assert progress["reward"][0] == pytest.approx(rule["reward"].mean(), rel=0.02)
+    assert progress["overload_kwh"].max() < 1e-4
+    assert '"version": 2' in (tmp_path / "policy" / "card.json").read_text()
+
+
+def test_the_guard_needs_the_queue(local_ray, run, tmp_path, small):
+    with pytest.raises(ev2marl.InputError, match="observe=queue"):
+        run(tmp_path, *small, "algo.guard=true")
