@@ -10,7 +10,7 @@ examples:
 
 main keys:
   algo=NAME             mappo (default), ippo, independent_ppo, pooled_ppo, central_ppo,
-                        central_sac, or sb3_ and one of a2c, ars, ddpg, ppo, sac, td3, tqc, trpo
+                        central_sac, es, or sb3_ and one of a2c, ars, ddpg, ppo, sac, td3, tqc, trpo
   minutes=N             the budget in minutes of training (5)
   agent_steps=N         or in steps times stations; the same seed then gives the same policy
   seed=N                decides the first weights, the days and exploration (0)

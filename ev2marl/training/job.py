@@ -14,7 +14,7 @@ from ev2marl.config.compose import compose_file, config_of, plain, settings_of
 from ev2marl.config.overrides import parse, quoted
 from ev2marl.envs.setup import Setup, set_up
 from ev2marl.support.errors import DataWarning, InputError, suggest
-from ev2marl.training.options import ALGORITHMS, Algo, Options, Sb3
+from ev2marl.training.options import ALGORITHMS, Algo, Evolution, Options, Sb3
 
 # Where a run happens, as opposed to what it does.
 PLACE_KEYS = ("out", "overwrite", "ray_address")
@@ -72,7 +72,7 @@ def make_job(overrides: Sequence[str]) -> Job:
     _require_extra("sb3" if isinstance(algo, Sb3) else "train", name)
 
     settings = settings_of(OmegaConf.create(fields))
-    if isinstance(algo, Sb3) and (settings.ray_address or (settings.workers or 1) > 1):
+    if isinstance(algo, Sb3 | Evolution) and (settings.ray_address or (settings.workers or 1) > 1):
         raise InputError(f"{name} runs in one process, so leave out ray_address and workers.")
     config = config_of(settings) | {"seed": settings.seed or 0}
     setup = set_up(config, default_split="train")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from ev2marl.training.job import Job
-from ev2marl.training.options import Sb3
+from ev2marl.training.options import Evolution, Sb3
 from ev2marl.training.trainer import Trainer
 
 
@@ -16,6 +16,11 @@ def open_trainer(job: Job, agent_steps: int = 0) -> Iterator[Trainer]:
     # The networks are too small to gain from threads, and one thread repeats exactly.
     torch.set_num_threads(1)
     seed = job.seed_from(agent_steps)
+    if isinstance(job.algo, Evolution):
+        from ev2marl.training.evolution import EvolutionTrainer
+
+        yield EvolutionTrainer(job, job.algo)
+        return
     if isinstance(job.algo, Sb3):
         from ev2marl.training.sb3 import Sb3Trainer
 

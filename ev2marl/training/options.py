@@ -17,6 +17,9 @@ from ev2marl.support.validation import (
 )
 
 MAX_HIDDEN_UNITS = 8192
+Hidden = Annotated[
+    tuple[Annotated[Count, Field(le=MAX_HIDDEN_UNITS)], ...], Field(min_length=1, max_length=16)
+]
 
 
 def _whole(value: Any) -> Any:
@@ -33,9 +36,7 @@ class Algo(Validated):
 class Rllib(Algo):
     """What every algorithm of RLlib has."""
 
-    hidden: Annotated[
-        tuple[Annotated[Count, Field(le=MAX_HIDDEN_UNITS)], ...], Field(min_length=1, max_length=16)
-    ]
+    hidden: Hidden
     learning_rate: Positive
     minibatch_rows: Count
     gamma: Share
@@ -82,6 +83,16 @@ class Sac(Rllib):
     warm_up_rows: Index
 
 
+class Evolution(Algo):
+    """`es`."""
+
+    hidden: Hidden
+    learning_rate: Positive
+    noise: Positive
+    batch_agent_steps: Count
+    extra_unmet_per_kwh: NonNegative
+
+
 class Sb3(Algo):
     """Any algorithm of Stable-Baselines3."""
 
@@ -94,6 +105,7 @@ ALGORITHMS: dict[str, type[Algo]] = {
     "ippo": SharedPpo,
     "pooled_ppo": PooledPpo,
     "independent_ppo": IndependentPpo,
+    "es": Evolution,
     "central_ppo": Ppo,
     "central_sac": Sac,
     **{f"sb3_{name}": Sb3 for name in SB3_NAMES},

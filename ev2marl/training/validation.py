@@ -13,7 +13,7 @@ from ev2marl.envs.spaces import Observer
 from ev2marl.evaluation.plan import episode_seed
 from ev2marl.tasks.metrics import NEED_METRICS
 from ev2marl.training.job import Job
-from ev2marl.training.options import SharedPpo
+from ev2marl.training.options import Evolution, SharedPpo
 
 MOST_PORTS_AT_ONCE = 20_000
 
@@ -47,5 +47,5 @@ def _play(job: Job, act: Callable[[Floats32, Flags], Floats], flat: bool) -> dic
     if means["need_kwh"] > 0 and not set(NEED_METRICS) & set(setup.metrics):
         need_kwh, met = (np.concatenate([p[name] for p in parts]) for name in NEED_METRICS)
         means["need_met"] = float(np.average(met, weights=need_kwh))
-    price = job.algo.extra_unmet_per_kwh if isinstance(job.algo, SharedPpo) else 0.0
+    price = job.algo.extra_unmet_per_kwh if isinstance(job.algo, SharedPpo | Evolution) else 0.0
     return means | {"score": means["reward"] - price * means["unmet_kwh"]}
