@@ -252,3 +252,24 @@ def test_with_the_queue_it_starts_from_the_rule_and_trains_through_the_guard(
 def test_the_guard_needs_the_queue(local_ray, run, tmp_path, small):
     with pytest.raises(ev2marl.InputError, match="observe=queue"):
         run(tmp_path, *small, "algo.guard=true")
+
+
+def test_evolution_resumes_exactly_and_needs_the_queue(run, tmp_path):
+    overrides = ["algo=es", "observe=queue", f"algo.batch_agent_steps={8 * EPISODE}"]
+    train_resume_and_evaluate(run, tmp_path / "resumed", overrides)
+    with open_trainer(make_job([*SITE, *overrides])) as first:
+        first.step(0.0)
+        first.save(tmp_path)
+        with open_trainer(make_job([*SITE, *overrides])) as second:
+            second.restore(tmp_path)
+            assert first.step(0.5) == second.step(0.5) == 8 * EPISODE
+            assert packed(first.networks()) == packed(second.networks())
+    with pytest.raises(ev2marl.InputError, match="observe=queue"):
+        run(tmp_path / "deaf", *SITE, "algo=es", "agent_steps=1")
+
+
+def test_evolution_lowers_the_rules_tracking_error(run, tmp_path):
+    checks = ["validation.episodes=50", "validation.times=1"]
+    run(tmp_path, "case=paper_tracking", "observe=queue", "algo=es", "agent_steps=5e6", *checks)
+    before, after = pd.read_csv(tmp_path / "progress.csv")["tracking_error_kw2"]
+    assert after < 0.95 * before
