@@ -109,10 +109,13 @@ def with_no_other_key(study: Study) -> Iterator[str]:
         keys = ["observe=queue", f"minutes={minutes}", f"seed={seed}"]
         folder = study.trained(f"default_{seed}", keys, episodes=None)
         rewards = np.asarray(played_in_batch([folder], "workplace", [], days)["reward"])
-        cpu_s = read_folder(Path(folder))[0].training.cpu_seconds
-        shares.append(f"{gap_text(*gap_closed(rewards, rule, best))} % ({cpu_s:.0f} CPU s)")
+        trained = read_folder(Path(folder))[0].training
+        shares.append(
+            f"{gap_text(*gap_closed(rewards, rule, best))} % ({trained.cpu_seconds:.0f} CPU s, "
+            f"kept from agent-step {trained.chosen_at_agent_steps:,})"
+        )
     yield f"## `ev2marl train observe=queue minutes={minutes}`"
-    yield f"Gap closed on `workplace`, by seed: {', '.join(shares)}."
+    yield f"Gap closed on `workplace`, by seed: {'; '.join(shares)}. Step 0 is the rule."
 
 
 def run(study: Study) -> None:
