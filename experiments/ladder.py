@@ -19,13 +19,14 @@ from ev2marl.observations.block import TALLY
 from ev2marl.observations.features import Features
 from ev2marl.wrappers import UnreliableMessages
 
+_TALLY = len(TALLY.names or ())
 _QUEUE_FEATURES = Features("queue", True, 1)
 _PORT_STATE = len(OBSERVED_FIELDS) + len(REVEALED_FIELDS)
 # Urgency, power to take and to give, premium, arrival, departure, energy so far, and the seven
 # numbers that fix a battery's course.
 _QUEUE_REPORT = 14
-_BROADCAST = len(TALLY) + len(Features("broadcast", True, 1).messages)
-_QUEUE = len(TALLY) + _QUEUE_REPORT + len(_QUEUE_FEATURES.heard_columns)
+_BROADCAST = _TALLY + len(Features("broadcast", True, 1).messages)
+_QUEUE = _TALLY + _QUEUE_REPORT + len(_QUEUE_FEATURES.heard_columns)
 NUMBERS = {
     "selfish": 0,
     "local_rule": _QUEUE,
@@ -34,7 +35,7 @@ NUMBERS = {
 }
 COUNTING = (
     "Numbers sent are those to and from a station with an EV. With `broadcast` it reports "
-    f"{len(TALLY)} and hears {_BROADCAST - len(TALLY)}. `queue` adds {_QUEUE_REPORT} that it "
+    f"{_TALLY} and hears {_BROADCAST - _TALLY}. `queue` adds {_QUEUE_REPORT} that it "
     f"reports and {_QUEUE - _BROADCAST - _QUEUE_REPORT} that it hears. A central controller is "
     f"told the port's {_PORT_STATE} known fields and returns one action; the safety layer is also "
     "told the proposed action, and the central learner the port's row. `coordinated` counts its "

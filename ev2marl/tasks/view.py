@@ -14,7 +14,7 @@ from ev2marl.core.layout import Episodes, Flags, Floats, Floats32, Record, Recor
 from ev2marl.core.site import Site
 from ev2marl.observations.features import Features
 from ev2marl.observations.queue.reports import RISK_OF_WAITING, Terms
-from ev2marl.observations.queue.writer import QueueWriter
+from ev2marl.observations.queue_writer import QueueWriter
 from ev2marl.scenario import Task
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.terms import Throughput, Tracking, Unmet, has_term

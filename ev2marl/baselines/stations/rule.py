@@ -51,9 +51,9 @@ def actions_of(
 def wished(ports: Ports, advice: Floats, tuned: Constants) -> Floats:
     """Each port's power, in ratings."""
     if ports["tracks"].any():
-        return _to_track(ports, tuned) * (1 + 3 * advice).clip(0)
+        return np.asarray(_to_track(ports, tuned) * (1 + 3 * advice).clip(0))
     if not ports.has("spare_steps"):
-        return ports.power("offer_now") * np.minimum(1 + 2 * advice, 1).clip(0)
+        return np.asarray(ports.power("offer_now") * (1 + 2 * advice).clip(0, 1))
     wish, trades = _to_save(ports, advice, tuned), ports["all_have_premium"] > 0
     return np.where(trades, _to_trade(ports, advice, tuned), wish) if trades.any() else wish
 
