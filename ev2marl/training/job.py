@@ -74,6 +74,10 @@ def make_job(overrides: Sequence[str]) -> Job:
     settings = settings_of(OmegaConf.create(fields))
     if isinstance(algo, Sb3 | Evolution) and (settings.ray_address or (settings.workers or 1) > 1):
         raise InputError(f"{name} runs in one process, so leave out ray_address and workers.")
+    has_credit = any(parse(text).key_or_group == "credit" for text in quoted(overrides))
+    if isinstance(algo, Evolution) and has_credit and settings.task.credit != "team":
+        message = "credit has no effect: algo=es learns from the team's reward for whole days."
+        warnings.warn(message, DataWarning, stacklevel=2)
     config = config_of(settings) | {"seed": settings.seed or 0}
     setup = set_up(config, default_split="train")
     replays_log = settings.sessions is not None and not settings.fit

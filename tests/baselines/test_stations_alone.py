@@ -140,3 +140,22 @@ def test_a_shipped_policy_still_scores_what_its_card_says(case):
     assert ours["reward"].mean() == pytest.approx(scores["reward"], rel=0.01, abs=0.1)
     readme = (bundled("policies") / "README.md").read_text("utf-8").replace("\\", "")
     assert card.training.command in " ".join(readme.split())
+
+
+@pytest.mark.parametrize("name", ["profit", "tracking"])
+def test_a_row_of_the_other_task_is_refused(name):
+    day = scenario(setpoint_kw=[5] * 4, task={"name": name, "reveal": True, "observe": "queue"})
+    row = ev2marl.parallel_env(day).reset(seed=0)[0]["a"]
+    other = "tracking" if name == "profit" else "profit"
+    assert ev2marl.make_policy("decentralised", [f"task={name}"]).act_alone(row).shape == (1,)
+    with pytest.raises(ev2marl.InputError, match=f"trained for the {other} task"):
+        ev2marl.make_policy("decentralised", [f"task={other}"]).act_alone(row)
+
+
+@pytest.mark.parametrize("case", ["workplace", "paper_profit", "paper_tracking"])
+def test_a_replay_gets_the_network_that_its_prices_and_task_call_for(case, tmp_path):
+    saving = [f"out={tmp_path}", "save_replays=true", "figures=[]"]
+    played = ev2marl.evaluate(case, ["decentralised"], 1, overrides=saving).iloc[0]
+    replayed = ev2marl.evaluate(tmp_path / "replays", ["decentralised"]).iloc[0]
+    assert played["trained_on"] == replayed["trained_on"] == case
+    assert played["reward"] == pytest.approx(replayed["reward"])

@@ -264,6 +264,8 @@ def test_evolution_resumes_exactly_and_needs_the_queue(run, tmp_path):
             second.restore(tmp_path)
             assert first.step(0.5) == second.step(0.5) == 8 * EPISODE
             assert packed(first.networks()) == packed(second.networks())
+    with pytest.warns(ev2marl.DataWarning, match="credit has no effect"):
+        make_job([*overrides, "credit=difference"])
     with pytest.raises(ev2marl.InputError, match="observe=queue"):
         run(tmp_path / "deaf", *SITE, "algo=es", "agent_steps=1")
 

@@ -80,6 +80,14 @@ def queue_layout(row: Floats32) -> Features:
     return possible[0]
 
 
+def shown_by_evs(observation: Any, name: str) -> Floats32:
+    """One feature of each port that holds an EV, in a row of `observe=queue`."""
+    row = checked_row(observation)
+    features = queue_layout(row)
+    plugged, values = row[port_columns(features, ("plugged", name))].T
+    return np.asarray(values[plugged > 0])
+
+
 def _layout(design: Design, row: Floats32) -> Features:
     """Of those that are as long as `row`: one that its values suit, and then the policy's own."""
 

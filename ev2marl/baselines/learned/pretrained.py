@@ -1,5 +1,7 @@
 """Choosing among the policies that ship in `policies/`."""
 
+from typing import Any
+
 import numpy as np
 
 from ev2marl.baselines.learned.trained import Trained, load
@@ -17,10 +19,11 @@ def decentralised(settings: Settings) -> Policy:
     """The policy of the case that is most like this one in its task, prices and drivers."""
     name: str = settings.behaviour.statistics
     if settings.task.name == "tracking":
-        name = "paper_tracking"
-    elif settings.market.discharge_price_factor > 1:
-        name = "paper_profit"
-    return Trained(bundled("policies") / "decentralised" / name, settings)
+        return _Shipped("paper_tracking", settings)
+    premium = _Shipped("paper_profit", settings)
+    if settings.market.discharge_price_factor > 1:
+        return premium
+    return _AloneByPrices(_Shipped(name, settings), premium)
 
 
 def pretrained(settings: Settings) -> Policy:
@@ -61,3 +64,27 @@ class _ByPrices(Policy):
             pays_premium = np.any((selling > buying) & (buying > 0))
             self._chosen = self._premium if pays_premium else self._plain
         return self._chosen.act(view)
+
+
+class _Shipped(Trained):
+    """Says in the results which of the five it is."""
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        super().__init__(bundled("policies") / "decentralised" / name, settings)
+        self._name = name
+
+    def report(self) -> dict[str, float | int | str | bool]:
+        return super().report() | {"trained_on": self._name}
+
+
+class _AloneByPrices(_ByPrices):
+    """For a premium that only the prices show, as in a replay."""
+
+    observe = "queue"
+
+    def act_alone(self, observation: Any, *, station: str | None = None) -> Floats:
+        # One row cannot tell a premium from a negative price, so the settings decide.
+        return self._plain.act_alone(observation)
+
+    def report(self) -> dict[str, float | int | str | bool]:
+        return (self._chosen or self._plain).report()

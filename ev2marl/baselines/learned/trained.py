@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ev2marl.baselines.learned.actors import Actors, misfit
-from ev2marl.baselines.learned.alone import station_action
+from ev2marl.baselines.learned.alone import shown_by_evs, station_action
 from ev2marl.baselines.learned.folder import read_folder
 from ev2marl.baselines.policy import Policy
 from ev2marl.baselines.safe import Safe
@@ -68,6 +68,12 @@ class Trained(Policy):
             return super().act_alone(observation)
         if objection := self._too_new():
             raise InputError(f"The policy {objection}")
+        tracks = shown_by_evs(observation, "tracks") if self.observe else ()
+        if len(tracks) and bool(tracks[0]) != (self.card.task == "tracking"):
+            raise InputError(
+                f"The policy was trained for the {self.card.task} task, and this observation is of "
+                "the other. Give make_policy the env's case and overrides."
+            )
         return station_action(self.card.design, self._networks, observation, station)
 
     def report(self) -> dict[str, float | int | str | bool]:
