@@ -1,6 +1,7 @@
 """How close stations come as they are told more: `python -m experiments.decentralisation`."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ POLICIES = ["least_laxity", "local_rule", "selfish", "coordinated", "mpc", "orac
 # These solve a programme for each station, which takes too long on the large site.
 SMALL_SITE_ONLY = ("selfish", "coordinated")
 LINKS = [(0.0, 0), (0.1, 0), (0.3, 0), (0.6, 0), (0.0, 1), (0.0, 2), (0.0, 4)]
+KEY = "Circles decide alone;\nsquares are central.\nFilled ones have learned."
 # By size and stations, each policy's days. A rung's table also has the column `training_seed`.
 Results = dict[tuple[str, int], dict[str, pd.DataFrame]]
 Linked = dict[str, dict[tuple[float, int], pd.DataFrame]]
@@ -92,7 +94,15 @@ def draw(results: Results) -> Figure:
             share, half_width = 100 * np.array(gap_of(table, tables))
             marker = "o" if ladder.who_decides(name) == "stations" else "s"
             where = numbers_sent(name, table), share
-            axes.errorbar(*where, half_width, fmt=marker, color=f"C{k % 10}", capsize=3, label=name)
+            look: dict[str, Any] = {
+                "color": f"C{k}" if k < 10 else "black",
+                "capsize": 3,
+                "label": name,
+            }
+            hollow: dict[str, Any] = (
+                {} if name in RUNGS else {"markerfacecolor": "none", "markersize": 12}
+            )
+            axes.errorbar(*where, half_width, fmt=marker, **look, **hollow)
     axes.axhline(100, color="grey", linestyle="--", label="oracle")
     axes.set_xscale("symlog", linthresh=10)
     axes.set_yscale("symlog", linthresh=100, linscale=3)
@@ -101,7 +111,7 @@ def draw(results: Results) -> Figure:
     axes.set_xticks([0, 10, 30, 100], ["0", "10", "30", "100"])
     axes.set(xlabel="Numbers sent per station and step", ylabel="Gap closed, %", xlim=(-1, 250))
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside right center", title="Circles decide alone;\nsquares are central")
+    figure.legend(loc="outside right center", title=KEY)
     return figure
 
 
