@@ -125,7 +125,6 @@ def draw_links(linked: Linked, results: dict[str, pd.DataFrame]) -> Figure:
             shares, half_widths = 100 * np.array([gap_of(tables[k], results) for k in links]).T
             axes.errorbar([k[own] for k in links], shares, half_widths, marker="o", label=name)
             axes.grid(alpha=0.3)
-    lost.set_yscale("symlog", linthresh=100, linscale=2)
     lost.set(xlabel="Share of messages lost", ylabel="Gap closed, %")
     late.set(xlabel="Steps of delay")
     lost.legend()
