@@ -50,12 +50,12 @@ def changed_keys(settings: Settings) -> set[str]:
         if not any(key in source and _is_same(value, source[key]) for source in sources)
     }
     for group in _GROUPS:
-        same = (
+        same = [
             {key for key in option if key in values and _is_same(values[key], option[key])}
             for option in _options(group).values()
-        )
-        # Of options that are equally near, the one that leaves most to the user.
-        changed -= max(same, key=lambda keys: (len(keys), -len(keys & changed)))
+        ]
+        # Where options are equally near, what tells them apart may be the user's.
+        changed -= set.intersection(*(keys for keys in same if len(keys) == max(map(len, same))))
     return changed
 
 

@@ -272,6 +272,7 @@ def test_evolution_resumes_exactly_and_needs_the_queue(run, tmp_path):
 
 def test_evolution_lowers_the_rules_tracking_error(run, tmp_path):
     checks = ["validation.episodes=50", "validation.times=1"]
-    run(tmp_path, "case=paper_tracking", "observe=queue", "algo=es", "agent_steps=5e6", *checks)
+    algo = ["algo=es", "algo.noise=0.08", "algo.learning_rate=0.005", "agent_steps=1e7"]
+    run(tmp_path, "case=paper_tracking", "observe=queue", *algo, *checks)
     before, after = pd.read_csv(tmp_path / "progress.csv")["tracking_error_kw2"]
     assert after < 0.95 * before
