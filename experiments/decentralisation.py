@@ -93,7 +93,7 @@ def draw(results: Results) -> Figure:
         if name != "oracle":
             share, half_width = 100 * np.array(gap_of(table, tables))
             marker = "o" if ladder.who_decides(name) == "stations" else "s"
-            where = numbers_sent(name, table), share
+            numbers = numbers_sent(name, table)
             look: dict[str, Any] = {
                 "color": f"C{k}" if k < 10 else "black",
                 "capsize": 3,
@@ -102,7 +102,7 @@ def draw(results: Results) -> Figure:
             hollow: dict[str, Any] = (
                 {} if name in RUNGS else {"markerfacecolor": "none", "markersize": 12}
             )
-            axes.errorbar(*where, half_width, fmt=marker, **look, **hollow)
+            axes.errorbar(numbers, share, half_width, fmt=marker, **look, **hollow)
     axes.axhline(100, color="grey", linestyle="--", label="oracle")
     axes.set_xscale("symlog", linthresh=10)
     axes.set_yscale("symlog", linthresh=100, linscale=3)

@@ -68,7 +68,7 @@ class Trained(Policy):
             return super().act_alone(observation)
         if objection := self._too_new():
             raise InputError(f"The policy {objection}")
-        tracks = shown_by_evs(observation, "tracks") if self.observe else ()
+        tracks = shown_by_evs(observation, "tracks") if self.observe else np.empty(0)
         if len(tracks) and bool(tracks[0]) != (self.card.task == "tracking"):
             raise InputError(
                 f"The policy was trained for the {self.card.task} task, and this observation is of "
