@@ -9,7 +9,7 @@ examples:
   ev2marl inspect log.xlsx sheet=2024 columns.station=Box
 
 options (in `compare` they are read.sessions.timezone, read.prices.column and so on):
-  kind=NAME             sessions, prices or power; by default it is detected
+  kind=NAME             sessions, prices, power or carbon; by default it is detected
   timezone=NAME         the zone of times that state none
   column=HEADER         the column of a series
   columns.MEANING=HEADER  a column of a log: station, port, arrival, departure, energy_kwh, ...

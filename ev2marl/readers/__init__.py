@@ -2,6 +2,7 @@
 
 from ev2marl.readers.api import (
     inspect_file,
+    read_carbon,
     read_power,
     read_price_table,
     read_prices,
@@ -16,6 +17,7 @@ __all__ = [
     "Report",
     "inspect_file",
     "on_regular_grid",
+    "read_carbon",
     "read_power",
     "read_price_table",
     "read_prices",

@@ -19,9 +19,11 @@ from ev2marl.readers.times.zones import check_zone_settings
 from ev2marl.readers.timeseries.intervals import on_regular_grid
 from ev2marl.readers.timeseries.series import understand_series
 from ev2marl.readers.timeseries.series_columns import (
+    CARBON_WORDS,
     POWER_WORDS,
     PRICE_WORDS,
     SeriesKind,
+    is_carbon,
     is_power,
     is_price,
     value_columns,
@@ -36,7 +38,7 @@ _HEADER_WORDS = re.compile(
     "|".join(
         [TIME_WORDS, START_WORDS, END_WORDS, ENERGY_WORDS, PRICE_WORDS, POWER_WORDS, *STATION_WORDS]
     )
-    + r"|\b([km]?w|value|wert|waarde|valeur)\b"
+    + rf"|{CARBON_WORDS}|\b([km]?w|value|wert|waarde|valeur)\b"
 )
 
 
@@ -90,6 +92,16 @@ def read_power(
     """Mean power in kW, laid out as by `read_prices`. Energy per interval is converted."""
     table = _load(path, "load", options)
     series, report = _series(table, "power", column)
+    announce([report], table)
+    return series
+
+
+def read_carbon(
+    path: PathLike, column: str | None = None, **options: Unpack[Options]
+) -> "pd.Series[float]":
+    """Carbon intensity in g/kWh, laid out as by `read_prices`."""
+    table = _load(path, "carbon", options)
+    series, report = _series(table, "carbon", column)
     announce([report], table)
     return series
 
@@ -154,7 +166,7 @@ def inspect_file(
     source = table.source
     if kind is None:
         kind = "sessions" if columns else _detect_kind(table, column)
-    keys = {"sessions": "sessions", "prices": "prices", "power": "load"}
+    keys = {"sessions": "sessions", "prices": "prices", "power": "load", "carbon": "carbon"}
     if kind not in keys:
         raise source.error(f"kind={kind} is unknown. {suggest(kind, keys)}")
     source.config_group = options.get("config_key", keys[kind])
@@ -197,6 +209,8 @@ def _detect_kind(table: Table, name: str | None) -> Kind:
     if name is None and looks_like_sessions(table):
         return "sessions"
     unit = table.source.unit or ""
+    if unit_in(unit, "carbon"):
+        return "carbon"
     if is_price_unit(unit) or "/" in unit:
         return "prices"
     if unit_in(unit, "power"):
@@ -207,9 +221,11 @@ def _detect_kind(table: Table, name: str | None) -> Kind:
         *value_columns(table, "power", times),
     ]
     has_prices, has_power = any(map(is_price, columns)), any(map(is_power, columns))
+    if any(map(is_carbon, columns if name else table.columns)) and not (has_prices or has_power):
+        return "carbon"
     if has_prices == has_power:
         raise table.source.error(
             f"cannot tell what kind of data {quoted(table.columns)} hold. "
-            "Set kind= to sessions, prices or power."
+            "Set kind= to sessions, prices, power or carbon."
         )
     return "prices" if has_prices else "power"

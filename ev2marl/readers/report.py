@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ev2marl.readers.containers.tables import Table
 from ev2marl.support.errors import DataWarning
 
-Kind = Literal["sessions", "prices", "power"]
+Kind = Literal["sessions", "prices", "power", "carbon"]
 Mask = NDArray[np.bool_]
 
 _SHOWN = 8
@@ -50,6 +50,7 @@ class Totals:
     stations: int | None = None
     energy_kwh: float | None = None
     mean_price_per_kwh: float | None = None
+    mean_carbon_g_per_kwh: float | None = None
 
     def __str__(self) -> str:
         forms = {
@@ -57,6 +58,7 @@ class Totals:
             "{:,} station" + "s" * (self.stations != 1): self.stations,
             "{:,.1f} kWh": self.energy_kwh,
             "mean {:.6f} per kWh": self.mean_price_per_kwh,
+            "mean {:,.1f} g/kWh": self.mean_carbon_g_per_kwh,
         }
         return ", ".join(form.format(value) for form, value in forms.items() if value is not None)
 

@@ -16,9 +16,11 @@ from ev2marl.readers.timeseries.intervals import interval_lengths_s
 from ev2marl.readers.timeseries.series_columns import SeriesKind, choose_values
 from ev2marl.readers.timeseries.timeline import Timeline
 from ev2marl.readers.values.numbers import Floats, parse_numbers
-from ev2marl.readers.values.units import Unit, find_units, stated_currency
+from ev2marl.readers.values.units import Quantity, Unit, find_units, stated_currency
 
 _PLACEHOLDERS = (-9_999, -99_999, -999_999)  # What loggers write for "no value".
+_QUANTITIES: dict[SeriesKind, Quantity] = {"prices": "price", "power": "power", "carbon": "carbon"}
+_NAMES = {"prices": "price_per_kwh", "power": "power_kw", "carbon": "carbon_g_per_kwh"}
 
 
 def understand_series(
@@ -26,7 +28,7 @@ def understand_series(
 ) -> tuple["pd.Series[float]", Report]:
     column, labels = choose_values(table, kind, name, timeline.columns)
     amounts = parse_numbers(column, table)
-    unit, factors = find_units(column, amounts, "price" if kind == "prices" else "power", table)
+    unit, factors = find_units(column, amounts, _QUANTITIES[kind], table)
     values = np.round(amounts * factors, 12)
     blank = (column.values == "").to_numpy(bool)
     # Publishers keep a blank row for the hour that does not exist. Nothing is missing there.
@@ -63,6 +65,9 @@ def understand_series(
         _note_odd_prices(means, currency, table)
         whole = Totals(rows, mean_price_per_kwh=float(np.nanmean(values[in_series])))
         usable = Totals(len(used), mean_price_per_kwh=float(means.mean()))
+    elif kind == "carbon":
+        whole = Totals(rows, mean_carbon_g_per_kwh=float(np.nanmean(values[in_series])))
+        usable = Totals(len(used), mean_carbon_g_per_kwh=float(means.mean()))
     else:
         usable = Totals(len(used), energy_kwh=float(means @ lengths_s / 3600))
         hours = 1 if unit.is_energy else np.median(lengths_s) / 3600
@@ -70,7 +75,7 @@ def understand_series(
         whole = Totals(rows, energy_kwh=float(means @ lengths_s / 3600 + unused_kwh))
     label = f"{column.name} for {name}" if labels else column.name
     series = _with_gaps(starts, means, lengths_s, before_gaps, table)
-    series.name = "price_per_kwh" if kind == "prices" else "power_kw"
+    series.name = _NAMES[kind]
     return series, Report(
         path=str(table.source.path),
         kind=kind,

@@ -7,7 +7,7 @@ from ev2marl.readers.times.time_columns import says
 from ev2marl.readers.values.numbers import attached_units, holds_numbers
 from ev2marl.readers.values.units import currency_in, is_price_unit, unit_in
 
-SeriesKind = Literal["prices", "power"]
+SeriesKind = Literal["prices", "power", "carbon"]
 
 PRICE_WORDS = r"price|prij[sz]|preis|prix|tari[fe]|\b(lmp|rrp|spot|rate|cost|kosten)\b|day ?ahead"
 POWER_WORDS = (
@@ -15,6 +15,7 @@ POWER_WORDS = (
     r"|produ[ck]ti|erzeugung|opwek|demand|consum|consomm|verbr[au]+i?[ck]|setpoint|sollwert|energ"
     r"|belasting|consigne|ertrag|yield"
 )
+CARBON_WORDS = r"carbon(?! free)|co ?2|emissi|intensit|\b(moer|ghg)\b"
 _NOT_VALUES = r"\b(id|index|nr|no|unnamed|sequence|version|quality|status)\b|^column 1$"
 _NOT_POWER = r"temp|irradi|strahlung|wind ?speed|cloud|humid|factor|reactive|blind|kvar"
 
@@ -24,7 +25,14 @@ def is_price(column: Column) -> bool:
     return says(column, PRICE_WORDS) or any(is_price_unit(t) or currency_in(t) for t in texts)
 
 
+def is_carbon(column: Column) -> bool:
+    named = says(column, CARBON_WORDS) and "%" not in column.label and not is_price(column)
+    return named or unit_in(column.label, "carbon") is not None
+
+
 def is_power(column: Column) -> bool:
+    if is_carbon(column):
+        return False
     texts = [column.label, *attached_units(column.sample.head(1))]
     named = says(column, POWER_WORDS) or any(unit_in(text, "power") for text in texts)
     return (
@@ -39,6 +47,10 @@ def value_columns(table: Table, kind: SeriesKind, time_columns: list[Column]) ->
         for column in table.columns
         if column not in time_columns and holds_numbers(column) and not says(column, _NOT_VALUES)
     ]
+    if kind == "carbon":
+        return list(filter(is_carbon, numeric)) or [
+            column for column in numeric if not (is_price(column) or is_power(column))
+        ]
     fits, other = (is_price, is_power) if kind == "prices" else (is_power, is_price)
     if kind == "prices" and table.source.unit:
         return list(filter(fits, numeric)) or numeric

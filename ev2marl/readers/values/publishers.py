@@ -38,6 +38,11 @@ _PUBLISHERS = (
         unit="kW",
     ),
     Publisher(
+        "Electricity Maps, as converted by OpenDC",
+        (r"\Atimestamp\ncarbon_intensity\Z",),
+        timezone="UTC",
+    ),
+    Publisher(
         "ElaadNL",
         (r"^utc.?transaction.?start$", r"^total.?energy$"),
         unit="kWh",

@@ -10,7 +10,7 @@ from ev2marl.readers.containers.tables import Column, Table, words
 from ev2marl.readers.values.numbers import Floats, attached_units
 from ev2marl.readers.values.publishers import recognise
 
-Quantity = Literal["energy", "power", "price"]
+Quantity = Literal["energy", "power", "price", "carbon"]
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _CURRENCIES = {"€": "EUR", "£": "GBP", "$": "$", "euro": "EUR", "euros": "EUR"} | {
@@ -30,13 +30,19 @@ _CHOICES = {
     "energy": "Wh, kWh or MWh",
     "power": "W, kW or MW, or Wh, kWh or MWh per interval",
     "price": "EUR/kWh, ct/kWh, EUR/MWh or the like",
+    "carbon": "g/kWh, kg/MWh, kg/kWh, t/MWh or lb/MWh",
 }
+_GRAMS = {"g": 1.0, "kg": 1e3, "t": 1e6, "lb": 453.59237}
+_CARBON_UNIT = re.compile(
+    r"(?<![a-z])(g|kg|t|lb)(?:s|rams?|onnes?)? ?(?:eq? ?)?(?:co ?2 ?)?(?:eq?(?:uiv)? ?)?"
+    r"(?:per ?|pro |par )?([kmg]?)wh\b"
+)
 
 
 @dataclass(frozen=True)
 class Unit:
     name: str
-    factor: float  # To kW, kWh or currency per kWh.
+    factor: float  # To kW, kWh, or currency or grams per kWh.
     is_energy: bool
 
 
@@ -65,6 +71,11 @@ def unit_in(text: str, quantity: Quantity) -> Unit | None:
     spelled = words(text).replace("kilowatt", "kw").replace("megawatt", "mw")
     spelled = re.sub(r"\bwatts?", "w", spelled)
     spelled = re.sub(r"\b([km]?w) ?(?:h|hours?|stunden?|uur|heures?)\b", r"\1h", spelled)
+    if quantity == "carbon":
+        if not (mass := _CARBON_UNIT.search(spelled)):
+            return None
+        per = mass[2] if mass[2] == "k" else mass[2].upper()
+        return Unit(f"{mass[1]}/{per}Wh", _GRAMS[mass[1]] / _PREFIXES[mass[2]], False)
     apart = re.findall(r"\b([kmg]?)w(h?)\b", spelled)
     found = set(apart or re.findall(r"([km])w(h|$)", spelled))
     if quantity != "power":
@@ -159,6 +170,8 @@ def _implied_unit(column: Column, values: Floats, quantity: Quantity, table: Tab
         ("energy", "kWh"): 1 <= typical <= 100,
         ("energy", "Wh"): 2_000 <= typical <= 100_000,
         ("price", "kWh"): 0.01 <= typical <= 0.8 and sizes.max(initial=0) < 5,
+        ("carbon", "g/kWh"): 10 <= typical <= 700,  # Above that, lb/MWh is as likely.
+        ("carbon", "kg/kWh"): 0.01 <= typical <= 0.7,
     }
     for (kind, text), fits in evident.items():
         if kind == quantity and fits and (unit := unit_in(text, quantity)):
