@@ -12,7 +12,7 @@ from ev2marl.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ev2marl import wrappers
-    from ev2marl.baselines import Policy, make_policy
+    from ev2marl.baselines import Policy, central, make_policy, per_agent
     from ev2marl.config import compose
     from ev2marl.envs.batch import BatchChargingEnv as batch_env
     from ev2marl.envs.flat import FlatChargingEnv as flat_env
@@ -33,11 +33,13 @@ __all__ = [
     "View",
     "batch_env",
     "batched",
+    "central",
     "compose",
     "evaluate",
     "flat_env",
     "make_policy",
     "parallel_env",
+    "per_agent",
     "read_power",
     "read_prices",
     "read_sessions",
@@ -54,7 +56,7 @@ _HOMES = {
     "Scenario": "scenario",
     "View": "tasks.view",
     **dict.fromkeys(("Episode", "Outcome", "batched"), "tasks.custom"),
-    **dict.fromkeys(("Policy", "make_policy"), "baselines"),
+    **dict.fromkeys(("Policy", "central", "make_policy", "per_agent"), "baselines"),
     **dict.fromkeys(("evaluate", "summarise"), "evaluation"),
     **dict.fromkeys(("read_power", "read_prices", "read_sessions"), "readers"),
 }

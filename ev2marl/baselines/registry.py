@@ -7,11 +7,12 @@ from typing import Any
 
 from ev2marl.baselines import heuristics, learned, optimal
 from ev2marl.baselines.local_rule import LocalRule
-from ev2marl.baselines.policy import Adapted, Catalogue, Policy
+from ev2marl.baselines.observing import Observing
+from ev2marl.baselines.policy import Adapted, Catalogue, Policy, refuse_file
 from ev2marl.config import compose, settings_of
 from ev2marl.config.schema import Settings
 from ev2marl.support.errors import InputError, suggest
-from ev2marl.tasks.custom import resolve
+from ev2marl.tasks.custom import ObservationFunction, resolve
 
 # In the order of the default table.
 BUILT_IN: Catalogue = {
@@ -49,15 +50,22 @@ def make_policy(name: Any, overrides: Sequence[str] = ()) -> Policy:
     return build(name, settings_of(compose(overrides=overrides)))
 
 
-def build(spec: Any, settings: Settings) -> Policy:
-    """A built-in policy's name, a trained one's folder, an import path, `_target_` or object."""
+def build(spec: Any, settings: Settings, observation: ObservationFunction | None = None) -> Policy:
+    """A built-in policy's name, a trained one's folder, an import path, `_target_` or object.
+
+    `observation` is the run's own function, which wins over that of `settings`.
+    """
     if isinstance(spec, str) and spec in BUILT_IN:
         return BUILT_IN[spec][1](settings)
+    if isinstance(spec, str | os.PathLike) and not os.path.isdir(spec):  # noqa: PTH112
+        refuse_file(spec)
     if isinstance(spec, os.PathLike) or (isinstance(spec, str) and _names_a_folder(spec)):
-        return learned.load(Path(spec).expanduser(), settings)
+        return learned.load(Path(spec).expanduser(), settings, observation)
     if isinstance(spec, str) and "." not in spec:
         raise InputError(f"There is no policy or folder named {spec!r}. {suggest(spec, BUILT_IN)}")
     own = resolve(spec, "policies")
+    if isinstance(own, Observing):
+        return own.following(observation or resolve(settings.observation, "observation"))
     return own if isinstance(own, Policy) else Adapted(own)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ev2marl.baselines import BUILT_IN, Policy
 from ev2marl.baselines.heuristics import Random
+from ev2marl.baselines.observing import Observing
 from ev2marl.baselines.optimal.base import Optimiser
 from ev2marl.baselines.registry import build, name_of
 from ev2marl.baselines.safe import Safe
@@ -116,7 +117,9 @@ def make_plan(
     by_name = all(isinstance(spec, str | os.PathLike | None) for spec in listed)
     if by_name and policies is not None:
         settings = settings.replace(policies=tuple(map(str, listed)))
-    return Plan(settings, days, chosen, said + notes, not by_name or any(functions.values()))
+    # A model's weights are as little known as the state of an object.
+    is_live = not by_name or any(isinstance(policy, Observing) for policy in chosen.values())
+    return Plan(settings, days, chosen, said + notes, is_live or any(functions.values()))
 
 
 def _logged_days(generator: Generator, stays: Records, seeds: list[int]) -> tuple[list[int], str]:
@@ -194,7 +197,7 @@ def _policies(given: Any, setups: list[Setup]) -> tuple[dict[str, Policy], list[
 
     chosen, notes = {}, []
     for name, spec in specs.items():
-        policy = build(spec, setups[0].settings)
+        policy = build(spec, setups[0].settings, setups[0].observation)
         objections = (policy.objection(setup.source.site, setup.source.task) for setup in setups)
         objection = next(filter(None, objections), None)
         if objection is None:
@@ -208,6 +211,14 @@ def _policies(given: Any, setups: list[Setup]) -> tuple[dict[str, Policy], list[
         notes.append(
             f"The optimisers ({', '.join(planners)}) plan for the task and ignore your own reward, "
             "so their reward is no optimum and no bound."
+        )
+    if (observation := setups[0].observation) is not None and not any(
+        getattr(getattr(policy, "policy", policy), "observation", None)
+        for policy in chosen.values()
+    ):
+        notes.append(
+            f"The observation function {name_of(observation)} has no effect: it is for policies "
+            "from per_agent or central, and for those that were trained on it."
         )
     observe = setups[0].source.task.observe
     if bringing := [n for n, policy in chosen.items() if policy.observe not in (None, observe)]:

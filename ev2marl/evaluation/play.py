@@ -13,6 +13,7 @@ import numpy as np
 from ev2marl.baselines import Policy
 from ev2marl.baselines.heuristics import Sharing
 from ev2marl.baselines.optimal.base import Optimiser
+from ev2marl.baselines.policy import Adapted, NotAPolicy
 from ev2marl.baselines.safe import Safe
 from ev2marl.compiler.jit import stopwatch
 from ev2marl.core.layout import Floats
@@ -39,6 +40,7 @@ class Played:
     # For a policy that failed: whether by bad input, and else the traceback.
     bad_input: bool = False
     traceback: str = ""
+    ends_the_run: bool = False
 
 
 def play_all(day: Day, policies: Mapping[str, Policy]) -> list[Played]:
@@ -46,17 +48,17 @@ def play_all(day: Day, policies: Mapping[str, Policy]) -> list[Played]:
     played = []
     for name, policy in policies.items():
         row: Row = {"policy": name, "episode": day.episode, "seed": day.seed}
-        trace, bad_input, details = None, False, ""
+        trace, bad_input, details, hopeless = None, False, "", False
         with warnings.catch_warnings(record=True) as caught:
             try:
                 scores, trace = _play(day, name, policy)
                 row |= scores
             except InputError as error:
-                row["error"], bad_input = str(error), True
+                row["error"], bad_input, hopeless = str(error), True, isinstance(error, NotAPolicy)
             except Exception as error:
                 row["error"], details = f"{type(error).__name__}: {error}", traceback.format_exc()
         said = [(str(warning.message), warning.category) for warning in caught]
-        played.append(Played(row, trace, said, bad_input, details))
+        played.append(Played(row, trace, said, bad_input, details, hopeless))
     return played
 
 
@@ -118,5 +120,5 @@ def _is_central(policy: Policy) -> bool:
         from ev2marl.baselines.optimal.stations import Selfish  # this imports OR-Tools
 
         return not isinstance(policy, Selfish)
-    declared = getattr(getattr(policy, "own", policy), "central", False)
+    declared = getattr(policy.own if isinstance(policy, Adapted) else policy, "central", False)
     return isinstance(policy, Sharing) or declared is True

@@ -19,7 +19,7 @@ from ev2marl.evaluation.play import Played, Row
 from ev2marl.evaluation.stored import RESULTS, read_results
 from ev2marl.evaluation.workers import Task, play_tasks
 from ev2marl.support.errors import DataWarning, InputError
-from ev2marl.tasks.custom import MetricFunction, RewardFunction
+from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
 from ev2marl.tasks.metrics import NEED_METRICS
 
 _log = logging.getLogger("ev2marl")
@@ -32,6 +32,7 @@ def evaluate(
     seed: int | None = None,
     overrides: Sequence[str] | None = None,
     *,
+    observation: ObservationFunction | None = None,
     reward: RewardFunction | None = None,
     metrics: Mapping[str, MetricFunction] | None = None,
     progress: bool | None = None,
@@ -49,11 +50,12 @@ def evaluate(
         seed: decides the days; by default 0. Each row's `seed` gives its day in any env that has
             the same settings and split, which is `test` here unless overridden.
         overrides: Hydra overrides. With `out=FOLDER`, the results are written there too.
+        observation: your own observation function, for policies that were trained on it.
         reward: your own reward function.
         metrics: your own metric functions, by name.
         progress: whether to show a progress bar; by default, on a terminal.
     """
-    functions = {"reward": reward, "metrics": metrics}
+    functions = {"observation": observation, "reward": reward, "metrics": metrics}
     plan = make_plan(case, policies, episodes, seed, overrides or (), functions)
     for note in plan.notes:
         _log.warning(note)
@@ -96,6 +98,8 @@ def _play(plan: Plan, output: Output | None, progress: bool | None) -> pd.DataFr
     total, failures = sum(len(policies) for _, policies in tasks), []
     with closing(play_tasks(tasks, workers, settings.ray_address)) as results:
         for played in track(results, "Comparing", total, console=console, disable=hidden):
+            if played.ends_the_run:
+                raise InputError(f"{played.row['policy']} is no policy. {played.row['error']}")
             rows[played.row["policy"], played.row["episode"]] = played.row
             if output:
                 output.add(played)

@@ -8,6 +8,7 @@ import numpy as np
 from ev2marl.baselines.learned.actors import Actors, misfit
 from ev2marl.baselines.learned.alone import shown_by_evs, station_action
 from ev2marl.baselines.learned.folder import read_folder
+from ev2marl.baselines.observing import own_observations
 from ev2marl.baselines.policy import Policy
 from ev2marl.baselines.safe import Safe
 from ev2marl.config import Settings
@@ -16,24 +17,28 @@ from ev2marl.core.site import Site
 from ev2marl.observations.features import OBSERVATION_VERSION
 from ev2marl.scenario import Task
 from ev2marl.support.errors import InputError
-from ev2marl.tasks.custom import finite_array, is_batched, resolve
+from ev2marl.tasks.custom import resolve
 from ev2marl.tasks.view import View
 
 
-def load(folder: Path, settings: Settings) -> Policy:
+def load(folder: Path, settings: Settings, observation: Any = None) -> Policy:
     """The policy in `folder`, within the safety layer if it was trained there."""
-    policy = Trained(folder, settings)
+    policy = Trained(folder, settings, observation)
     return Safe(policy, policy.card.safety_reserve) if policy.card.safety else policy
 
 
 class Trained(Policy):
     """Runs a folder's networks on what the agents observe."""
 
-    def __init__(self, folder: Path, settings: Settings) -> None:
+    def __init__(self, folder: Path, settings: Settings, observation: Any = None) -> None:
         self.card, self._networks = read_folder(folder)
         # A folder may come from anyone, so only the user's own settings can name code to run.
-        named = self.card.observation is not None and settings.observation == self.card.observation
-        self._observation = resolve(settings.observation, "observation") if named else None
+        own = self.card.observation
+        self.observation = None
+        if own is not None and settings.observation == own:
+            self.observation = resolve(settings.observation, "observation")
+        elif own is not None and own == _import_path(observation):
+            self.observation = observation
         self._actors: Actors | None = None
         self.observe = "queue" if self.card.design.reads_queue else None
         self.central = self.card.design.scope == "site" or self.card.design.pooled
@@ -42,7 +47,7 @@ class Trained(Policy):
         card = self.card
         if card.task != task.name:
             return f"was trained for the {card.task} task, and this is {task.name}."
-        if card.observation is not None and self._observation is None:
+        if card.observation is not None and self.observation is None:
             return f"was trained on its own observation. Set observation={card.observation}."
         return self._too_new() or misfit(card.design, self._networks, site, task)
 
@@ -80,13 +85,13 @@ class Trained(Policy):
         return {"observe": self.observe} if self.observe else {}
 
     def _observed(self, view: View) -> Floats32:
-        function, whole_site = self._observation, self.card.design.scope == "site"
+        function, whole_site = self.observation, self.card.design.scope == "site"
         if self.observe:
             return view.queue_observations
         if function is None:
             return view.flat_observation if whole_site else view.observations
-        result = function(view.as_batch())[0] if is_batched(function) else function(view)
-        seen = finite_array(result, "The observation function").astype(np.float32)
-        if not whole_site and (seen.ndim != 2 or len(seen) != len(view.site.agents)):
-            raise InputError(f"The observation function gave {seen.shape}, not a row per station.")
-        return seen.ravel() if whole_site else seen
+        return own_observations(function, view, whole_site)
+
+
+def _import_path(function: Any) -> str:
+    return f"{getattr(function, '__module__', '')}.{getattr(function, '__qualname__', '')}"

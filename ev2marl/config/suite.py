@@ -1,0 +1,38 @@
+"""The tasks of the benchmark. Once released, a version's tasks and days never change."""
+
+from dataclasses import dataclass
+
+from ev2marl.support.errors import InputError, suggest
+
+VERSION = 1
+# Every task plays the first days that `evaluate` draws from the test weeks with this seed.
+SEED = 2026
+
+
+@dataclass(frozen=True)
+class SuiteTask:
+    """A case with overrides, and how many test days score a policy on it."""
+
+    name: str
+    case: str
+    overrides: tuple[str, ...]
+    days: int
+    about: str
+
+
+TASKS = (
+    SuiteTask("workplace", "workplace", (), 50, "20 V2G stations at an office with PV"),
+    SuiteTask("residential", "residential", (), 30, "20 V2G wallboxes, overnight"),
+    SuiteTask("public", "public", (), 30, "20 two-port street chargers, without V2G"),
+    SuiteTask("tracking", "paper_tracking", (), 50, "20 stations follow a power setpoint"),
+    SuiteTask("large", "workplace", ("topology.stations=100",), 15, "The office, five times over"),
+)
+
+
+def suite_task(name: str) -> SuiteTask:
+    """The task of that name."""
+    for task in TASKS:
+        if task.name == name:
+            return task
+    names = [task.name for task in TASKS]
+    raise InputError(f"The benchmark has no task {name!r}. {suggest(str(name), names)}")
