@@ -1,5 +1,7 @@
 """The `policy` group. `conf/policy/default.yaml` explains each key."""
 
+from typing import Literal
+
 from ev2marl.support.validation import Count, Index, NonNegative, Positive, Share, Validated
 
 
@@ -13,3 +15,4 @@ class PolicyOptions(Validated):
     max_nodes: Count
     max_binaries: Index
     time_limit_s: Positive
+    objective: Literal["priorities", "reward"] = "priorities"

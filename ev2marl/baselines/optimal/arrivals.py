@@ -51,7 +51,8 @@ def expecting(
     `room_kw` is the site's forecast room until the episode ends, as [limit, step].
     """
     site, worth = view.site, kwh_worth(problem)
-    unmet_price = float(np.clip(view.task.unmet_per_kwh, 2 * worth, PRIORITY * worth))
+    least_price = 0 if problem.weights else 2 * worth
+    unmet_price = float(np.clip(view.task.unmet_per_kwh, least_price, PRIORITY * worth))
     station = site.port_station[problem.port]
     limits = np.unique(loadings_of(site.arrays, station)["limit"])
     stays = train.stays[limits[0]]

@@ -9,7 +9,7 @@ from ev2marl.baselines.optimal.arrivals import Futures, expecting, sharing_setpo
 from ev2marl.baselines.optimal.base import Optimiser, Report
 from ev2marl.baselines.optimal.charging_problem import Problem, foreseen, revealed
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
-from ev2marl.baselines.optimal.plan import followed
+from ev2marl.baselines.optimal.plan import followed, unavoidable_cost
 from ev2marl.baselines.optimal.rival import least_laxity_offers_kw
 from ev2marl.baselines.optimal.rounding import sketch
 from ev2marl.baselines.optimal.search import Found, Search, is_behind
@@ -61,12 +61,12 @@ class Mpc(Optimiser):
         return offers_kw
 
     def _problems(self, view: View, days: Integers) -> Iterator[tuple[Problem, list[Futures]]]:
-        train, horizon = self._train, self.options.horizon_steps
+        train, horizon, objective = self._train, self.options.horizon_steps, self.options.objective
         if train is None or not len(days):
-            for part in revealed(view, self.options.reserve_share).independent_parts():
+            for part in revealed(view, self.options.reserve_share, objective).independent_parts():
                 yield part.merged_beyond(horizon), []
             return
-        whole = revealed(view, 0)
+        whole = revealed(view, 0, objective)
         if whole.setpoint_kw is not None:
             yield sharing_setpoint(whole, view, train, days).merged_beyond(horizon), []
             return
@@ -101,12 +101,11 @@ class Oracle(Optimiser):
         self._findings: Report = {}
 
     def foresee(self, scenario: Scenario) -> None:
-        whole = foreseen(scenario)
+        whole = foreseen(scenario, self.options.objective)
         self._offers_kw = np.zeros((whole.site.steps, whole.site.ports))
         self._power_kw = np.full(self._offers_kw.shape, np.nan)
-        cost = bound = 0.0
-        proven = True
-        parts = whole.independent_parts()
+        parts, proven = whole.independent_parts(), True
+        cost = bound = unavoidable_cost(whole, parts)
         for part, found in zip(parts, self._search(parts, scenario), strict=True):
             cells = part.cells.step, part.port[part.cells.ev]
             if found is None:
@@ -116,7 +115,7 @@ class Oracle(Optimiser):
                 self.note(found.failure)
             self._offers_kw[cells], self._power_kw[cells] = found.plan.offer_kw, found.plan.power_kw
             cost, bound, proven = cost + found.cost, bound + found.bound, proven and found.sparing
-        sign = -1 if whole.setpoint_kw is None else 1
+        sign = -1 if whole.setpoint_kw is None or whole.weights else 1
         bound = bound if np.isfinite(bound) else np.nan
         gap = float(np.maximum(cost - bound, 0) / max(abs(cost), 1))
         self._findings = {

@@ -14,7 +14,7 @@ from ev2marl.core.layout import PORT, Floats, Integers, Records
 from ev2marl.core.limits import coupled, loadings_of
 from ev2marl.core.site import Site
 from ev2marl.scenario import Scenario, Task
-from ev2marl.tasks.terms import Objective, terms_of
+from ev2marl.tasks.terms import Dissatisfaction, Objective, Overload, Unmet, terms_of
 from ev2marl.tasks.view import Room, View
 
 LONGEST_MERGED_HOURS = 1.0
@@ -33,6 +33,15 @@ class Cells(NamedTuple):
     last: Integers  # [ev]
 
 
+class Weights(NamedTuple):
+    """What the task's reward charges, for a plan that maximises it."""
+
+    overload_per_kwh: float
+    unmet_per_kwh: float
+    dissatisfaction_scale: float
+    dissatisfaction_decay: float
+
+
 @dataclass(frozen=True)
 class Problem:
     """EVs and the limits that they share. Steps count from the start of the plan."""
@@ -48,6 +57,7 @@ class Problem:
     least_kw: Floats  # [limit, step]
     setpoint_kw: Floats | None  # [step]
     serves_drivers: bool
+    weights: Weights | None = None  # without them, overload and then unmet energy come first
 
     @cached_property
     def cells(self) -> Cells:
@@ -141,7 +151,7 @@ class Problem:
         )
 
 
-def foreseen(scenario: Scenario) -> Problem:
+def foreseen(scenario: Scenario, objective: str = "priorities") -> Problem:
     """The whole episode, with every EV and the true load."""
     site, steps = site_of(scenario), scenario.steps
     episodes = pack(scenario, site, 1)
@@ -156,10 +166,11 @@ def foreseen(scenario: Scenario) -> Problem:
     ahead = prices["charge"], prices["discharge"], episodes.wall_clock_s[0, :steps] % 86_400 / 3600
     room = Room(outlook["most_kw"], outlook["least_kw"])
     task = scenario.effective_task
-    return _posed(site, task, evs, port, room, ahead, lambda: episodes.setpoint_kw[0, :steps])
+    posed = _posed(site, task, evs, port, room, ahead, lambda: episodes.setpoint_kw[0, :steps])
+    return _aiming_at(objective, posed, task)
 
 
-def revealed(view: View, reserve_share: float | None) -> Problem:
+def revealed(view: View, reserve_share: float | None, objective: str = "priorities") -> Problem:
     """The EVs that are plugged in, of which there must be one, until the last has left.
 
     Up to `reserve_share` of later steps' room is kept for EVs that have not yet come.
@@ -174,9 +185,20 @@ def revealed(view: View, reserve_share: float | None) -> Problem:
     room = room._replace(most_kw=room.most_kw - reserved * np.maximum(room.most_kw, 0))
     prices = view.charge_prices(steps)[station], view.discharge_prices(steps)[station]
     ahead = *prices, (view.hour + hours) % 24
-    return _posed(
+    posed = _posed(
         site, view.task, evs, port, room, ahead, lambda: _own_setpoint_kw(view, evs, steps)
     )
+    return _aiming_at(objective, posed, view.task)
+
+
+def _aiming_at(objective: str, problem: Problem, task: Task) -> Problem:
+    if objective == "priorities":
+        return problem
+    charged = {type(term): -term.weight(task) for term in terms_of(task)}
+    prices = (charged.get(kind, 0.0) for kind in (Overload, Unmet, Dissatisfaction))
+    overload, unmet, dissatisfaction = prices
+    weights = Weights(overload, unmet, dissatisfaction, task.dissatisfaction_decay)
+    return replace(problem, weights=weights)
 
 
 def _posed(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ev2marl.baselines.optimal import kernels, taper
-from ev2marl.baselines.optimal.charging_problem import Problem
+from ev2marl.baselines.optimal.charging_problem import Problem, Weights
 from ev2marl.baselines.optimal.program import Program, Term, each, sums, totals
 from ev2marl.core.layout import Flags, Floats, Integers, Records
 
@@ -14,6 +14,8 @@ NEAREST_TANGENT_KW = 0.01
 NEGLIGIBLE_KW2, NEGLIGIBLE_KWH = 1.0, 0.2
 # In a weighted objective, each priority is worth this many times the most that the next can be.
 PRIORITY = 100.0
+# Tangents to a driver's dissatisfaction lie this far apart in its exponent, and so within 0.5 %.
+DISSATISFACTION_STEP = 0.2
 
 
 def targets_kwh(evs: Records) -> Floats:
@@ -71,12 +73,16 @@ class Formulation:
         self.problem, self.playable, self.program = problem, playable, Program()
         self.evs: Records = problem.evs[problem.cells.ev]
         self.hours: Floats = problem.hours[problem.cells.step]
-        self.goal_kwh = targets_kwh(problem.evs) if goal_kwh is None else goal_kwh
+        if goal_kwh is None:
+            goal_kwh = problem.evs["desired_kwh"] if problem.weights else targets_kwh(problem.evs)
+        self.goal_kwh: Floats = goal_kwh
         self._add_batteries()
         self._add_taper(taper_kwh)
         self._add_cuts_on_cycling()
         self._add_limits()
         self._add_energy_costs()
+        if problem.weights and problem.weights.dissatisfaction_scale:
+            self._add_dissatisfaction(problem.weights)
         if problem.setpoint_kw is not None:
             self._add_tracking(problem.setpoint_kw, error_kw)
 
@@ -85,16 +91,18 @@ class Formulation:
         self.cost = self.program.weights(*self._cost)
 
     def penalties(self, congestion_price: Floats | None = None) -> Floats:
-        """Overload and unmet energy, weighted so that they come first when added to the cost.
+        """Overload and unmet energy, at the reward's weights or else so that they come first.
 
         With `congestion_price`, a kWh of overload costs no more than that in each step.
         """
-        weights = self.overload * (PRIORITY**2 * self._kwh_worth)
+        first = PRIORITY**2 * self._kwh_worth, PRIORITY * self._kwh_worth
+        overload_per_kwh, unmet_per_kwh = (self.problem.weights or first)[:2]
+        weights = self.overload * overload_per_kwh
         if congestion_price is not None:
             step = self._excess_step
             priced = congestion_price[step] * self.problem.hours[step]
             weights[self._excess] = np.minimum(weights[self._excess], priced)
-        return weights + self.unmet * (PRIORITY * self._kwh_worth)
+        return weights + self.unmet * unmet_per_kwh
 
     def with_shortfalls(self, values: Floats) -> Floats:
         """A solution of this problem's formulation with another goal, as one of this."""
@@ -197,6 +205,25 @@ class Formulation:
         ]
         self._kwh_worth = kwh_worth(problem)
         self.negligible_cost = NEGLIGIBLE_KWH * self._kwh_worth
+
+    def _add_dissatisfaction(self, weights: Weights) -> None:
+        """A shortfall is pieces that cost more and more: tangents to the exponential."""
+        scale, decay = weights.dissatisfaction_scale, weights.dissatisfaction_decay
+        one = self.program.variables(1, np.ones(1))
+        self._cost.append((one, scale * np.exp(-decay) * len(self.goal_kwh)))
+        if not decay:
+            return
+        touch = np.linspace(0, 1, int(np.ceil(decay / DISSATISFACTION_STEP)) + 1)
+        apart = decay * touch[1]
+        crossing = touch[:-1] + (apart / -np.expm1(-apart) - 1) / decay
+        ev = np.flatnonzero(self.goal_kwh > 0)
+        desired_kwh = self.goal_kwh[ev, np.newaxis]
+        pieces = self.program.variables(0, (desired_kwh * np.diff(np.r_[0, crossing, 1])).ravel())
+        slopes = scale * decay * np.exp(-decay * (1 - touch)) / desired_kwh
+        self._cost.append((pieces, slopes.ravel()))
+        row = np.arange(len(ev))
+        parts = (row.repeat(len(touch)), pieces, 1), (row, self._shortfall[ev], -1)
+        self.program.require(sums(np.zeros(len(ev)), 0, *parts))
 
     def _add_tracking(self, setpoint_kw: Floats, expected_kw: Floats | float) -> None:
         """The error is the expected one plus pieces that cost more and more.

@@ -50,11 +50,30 @@ def unmet_kwh(problem: Problem, plan: Plan, goal_kwh: Floats) -> float:
 
 
 def cost(problem: Problem, plan: Plan) -> float:
-    """The price of the energy, and any squared tracking error."""
+    """The price of the energy and any squared tracking error; with weights, the reward's loss."""
     ev, step, power_kw = problem.cells.ev, problem.cells.step, plan.power_kw
     price = np.where(power_kw > 0, problem.buy[ev, step], problem.sell[ev, step])
     total = float((price * power_kw) @ problem.hours[step])
     if problem.setpoint_kw is not None:
         error_kw = problem.setpoint_kw - np.bincount(step, power_kw, len(problem.hours))
         total += float(error_kw @ error_kw)
+    if weights := problem.weights:
+        desired_kwh, leaves_kwh = problem.evs["desired_kwh"], plan.after_kwh[problem.cells.last]
+        met = np.divide(
+            leaves_kwh, desired_kwh, np.ones(len(desired_kwh)), where=leaves_kwh < desired_kwh
+        )
+        total += weights.overload_per_kwh * overload_kwh(problem, plan)
+        total += weights.unmet_per_kwh * unmet_kwh(problem, plan, desired_kwh)
+        total += weights.dissatisfaction_scale * np.exp(-weights.dissatisfaction_decay * met).sum()
     return total
+
+
+def unavoidable_cost(whole: Problem, parts: list[Problem]) -> float:
+    """The cost that lies in no part: overload where and when there is no EV."""
+
+    def idle_kwh(problem: Problem) -> float:
+        return overload_kwh(problem, Plan(*np.zeros((3, len(problem.cells.ev)))))
+
+    if whole.weights is None:
+        return 0.0
+    return whole.weights.overload_per_kwh * (idle_kwh(whole) - sum(map(idle_kwh, parts)))

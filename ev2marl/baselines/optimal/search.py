@@ -54,8 +54,8 @@ class Search:
 
     Where the plan is too far from a priority's bound, it branches: on every mode if there are few
     enough, and else on those in which the plan departs from the linear optimum. A plan counts
-    for what the simulator's battery makes of it. Making a search raises `SolverFailure` if not
-    even the first plan is found.
+    for what the simulator's battery makes of it. With the reward's weights, all is in the cost.
+    Making a search raises `SolverFailure` if not even the first plan is found.
     """
 
     def __init__(self, problem: Problem, options: PolicyOptions) -> None:
@@ -189,6 +189,9 @@ class Search:
     def _outer(self, priority: int) -> tuple[Formulation, Floats]:
         """A relaxation with earlier priorities no worse than the plan's, and this one's weights."""
         problem = self._problem
+        if problem.weights:
+            outer = self._formulate(playable=False)
+            return outer, outer.cost + outer.penalties()
         # Runs are compared by `unmet_kwh`, which counts up to what is desired, not to the target.
         outer = self._formulate(False, problem.evs["desired_kwh"] if priority == COST else None)
         objectives = outer.overload, outer.unmet, outer.cost
@@ -208,6 +211,8 @@ class Search:
 
     def _score_of(self, plan: Plan) -> tuple[float, float, float]:
         problem = self._problem
+        if problem.weights:
+            return 0.0, 0.0, cost(problem, plan)
         unmet = unmet_kwh(problem, plan, targets_kwh(problem.evs))
         return overload_kwh(problem, plan), unmet, cost(problem, plan)
 

@@ -98,7 +98,8 @@ class Selfish(Optimiser):
         self._planners = {}
         if not view.plugged.any():
             return offers_kw
-        for part in revealed(view, self.options.reserve_share).independent_parts():
+        whole = revealed(view, self.options.reserve_share, self.options.objective)
+        for part in whole.independent_parts():
             station, planners = view.site.port_station[part.port], []
             for s in np.unique(station).tolist():
                 planner = self._planners[s] = known.get(s) or StationPlanner()
