@@ -1,11 +1,15 @@
 """Sharing power among EVs. Everything here reads a view's ports, and so only what is revealed.
 
-Power is counted as offered, which is never less than what an EV then takes.
+Power is counted as offered, which is never less than what an EV then takes. All but `evenly` also
+take a view of many days, and then keep its leading axis. To a kernel, one day is a batch of one.
 """
 
-import numpy as np
+from typing import Any
 
-from ev2marl.compiler.jit import kernel
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.battery import (
     energy_before_charging,
     hours_to_target,
@@ -22,12 +26,12 @@ from ev2marl.tasks.view import View
 MARGIN = 1e-9
 
 
-def in_order(view: View, order: Integers, budget_kw: float) -> Floats:
+def in_order(view: View, order: Integers, budget_kw: ArrayLike) -> Floats:
     """Actions that give each EV in turn all that it wants and that is left."""
     return view.actions_for(_granted_kw(view, order, budget_kw, _wanted_kw(view)))
 
 
-def evenly(view: View, order: Integers, budget_kw: float) -> Floats:
+def evenly(view: View, order: Integers, budget_kw: ArrayLike) -> Floats:
     """Actions that raise all EVs' power together, once those that fit have their minimum."""
     site, ports = view.site, view.ports
     wanted_kw = _wanted_kw(view)
@@ -54,29 +58,41 @@ def evenly(view: View, order: Integers, budget_kw: float) -> Floats:
 
 def last_moment(view: View) -> Floats:
     """Actions that give each EV only what later steps could not."""
-    power_kw = np.zeros(view.site.ports)
-    _last_moment(view.site.arrays, view.ports, view.step, power_kw)
+    power_kw = np.zeros(view.ports.shape)
+    _last_moments(view.site.arrays, _by_day(view.ports), view.step, _by_day(power_kw))
     return view.actions_for(power_kw)
 
 
 def hours_needed(view: View) -> Floats:
     """How long each EV needs at full power."""
-    hours = np.zeros(view.site.ports)
-    _hours_needed(view.ports, hours)
+    hours = np.zeros(view.ports.shape)
+    _hours_needed(view.ports.ravel(), hours.ravel())
     return hours
 
 
 def _wanted_kw(view: View) -> Floats:
-    wanted_kw = np.zeros(view.site.ports)
-    _fill_wanted(view.ports, view.site.step_hours, wanted_kw)
+    wanted_kw = np.zeros(view.ports.shape)
+    _fill_wanted(view.ports.ravel(), view.site.step_hours, wanted_kw.ravel())
     return wanted_kw
 
 
-def _granted_kw(view: View, order: Integers, budget_kw: float, asked_kw: Floats) -> Floats:
-    site, granted_kw = view.site, np.zeros(view.site.ports)
-    left_a, left_kw = site.arrays.stations["max_charge_a"].copy(), view.headroom_kw - MARGIN
-    _grant(site.arrays, view.ports, order, left_a, left_kw, budget_kw, asked_kw, granted_kw)
+def _granted_kw(view: View, order: Integers, budget_kw: ArrayLike, asked_kw: Floats) -> Floats:
+    ports, granted_kw = _by_day(view.ports), np.zeros(view.ports.shape)
+    _grant_each_day(
+        view.site.arrays,
+        ports,
+        _by_day(order),
+        np.empty(len(view.site.agents)),
+        _by_day(view.headroom_kw - MARGIN),
+        np.full(len(ports), budget_kw, np.float64),
+        _by_day(asked_kw),
+        _by_day(granted_kw),
+    )
     return granted_kw
+
+
+def _by_day(values: NDArray[Any]) -> NDArray[Any]:
+    return values if values.ndim == 2 else values[np.newaxis]
 
 
 @kernel
@@ -94,6 +110,25 @@ def _hours_needed(ports: Records, hours: Floats) -> None:
 
 
 @kernel
+def _grant_each_day(
+    site: SiteArrays,
+    ports: Records,
+    order: Integers,
+    left_a: Floats,
+    left_kw: Floats,
+    budget_kw: Floats,
+    asked_kw: Floats,
+    granted_kw: Floats,
+) -> None:
+    for k in range(len(ports)):
+        for s in range(len(left_a)):
+            left_a[s] = site.stations[s].max_charge_a
+        _grant(
+            site, ports[k], order[k], left_a, left_kw[k], budget_kw[k], asked_kw[k], granted_kw[k]
+        )
+
+
+@inner
 def _grant(
     site: SiteArrays,
     ports: Records,
@@ -105,6 +140,8 @@ def _grant(
     granted_kw: Floats,
 ) -> None:
     for p in order:
+        if asked_kw[p] <= 0:
+            continue
         port, s = ports[p], ports[p].station
         loadings = loadings_at(site, site.stations[s])
         room_kw = min(room_left_kw(loadings, left_kw), left_a[s] * port.kw_per_a)
@@ -132,6 +169,12 @@ def _level(
 
 
 @kernel
+def _last_moments(site: SiteArrays, ports: Records, t: int, power_kw: Floats) -> None:
+    for day in range(len(ports)):
+        _last_moment(site, ports[day], t, power_kw[day])
+
+
+@inner
 def _last_moment(site: SiteArrays, ports: Records, t: int, power_kw: Floats) -> None:
     for station in site.stations:
         own, wanting = range(station.first_port, station.first_port + station.ports), 0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ev2marl.baselines import allocation
-from ev2marl.baselines.policy import Policy
+from ev2marl.baselines.policy import Policy, Seeds
 from ev2marl.core.layout import Floats, Integers
 from ev2marl.tasks.view import View
 
@@ -15,34 +15,50 @@ from ev2marl.tasks.view import View
 class Idle(Policy):
     """Never charges."""
 
+    plays_batches = True
+
     def act(self, view: View) -> Floats:
-        return np.zeros(view.site.ports)
+        return np.zeros(view.ports.shape)
 
 
 class Random(Policy):
     """Draws every action uniformly from its range."""
 
-    def __init__(self) -> None:
-        self._random = np.random.default_rng()
+    plays_batches = True
 
-    def reset(self, seed: int) -> None:
-        self._random = np.random.default_rng(seed)
+    def __init__(self) -> None:
+        self._start([None])
+
+    def reset(self, seed: Seeds) -> None:
+        self._start(seed if isinstance(seed, list) else [seed])
 
     def act(self, view: View) -> Floats:
-        return self._random.uniform(view.site.arrays.lowest_action, 1.0, view.site.ports)
+        if not self._drawn or self._drawn[-1].shape != view.ports.shape:
+            # Many steps at once, as a call costs more than its numbers.
+            size = (32, view.site.ports)
+            drawn = np.stack([stream.random(size) for stream in self._streams], axis=1)
+            self._drawn = list(drawn.reshape(-1, *view.ports.shape)[::-1])
+        lowest = view.site.arrays.lowest_action
+        return np.asarray(lowest + (1.0 - lowest) * self._drawn.pop())
+
+    def _start(self, seeds: list[Any]) -> None:
+        self._streams = [np.random.default_rng(seed) for seed in seeds]
+        self._drawn: list[Floats] = []
 
 
 class Afap(Policy):
     """Uncontrolled charging: full current from arrival on, even past the desired energy."""
 
+    plays_batches = True
+
     def act(self, view: View) -> Floats:
-        return np.ones(view.site.ports)
+        return np.ones(view.ports.shape)
 
 
 class Alap(Policy):
     """Starts each EV at the last moment from which full power still reaches its desired energy."""
 
-    needs_reveal = True
+    needs_reveal = plays_batches = True
 
     def act(self, view: View) -> Floats:
         view.require_reveal("departure")
@@ -68,32 +84,33 @@ class Sharing(Policy, ABC):
     def _order(self, view: View) -> Integers:
         return np.argsort(self.rank(view), kind="stable")
 
-    def _budget_kw(self, view: View) -> float:
+    def _budget_kw(self, view: View) -> Floats | float:
         setpoint_kw = view.setpoint_kw
-        return np.inf if setpoint_kw is None else self._setpoint_fraction * float(setpoint_kw)
+        return np.inf if setpoint_kw is None else self._setpoint_fraction * setpoint_kw
 
 
 class RoundRobin(Sharing):
     """Serves first the EV that has waited longest for its turn."""
 
+    plays_batches = True
     _last_served: Floats | None = None
 
-    def reset(self, seed: int) -> None:
+    def reset(self, seed: Seeds) -> None:
         self._last_served = None
 
     def rank(self, view: View) -> Floats:
         if self._last_served is None or view.step == 0:
-            self._last_served = np.zeros(view.site.ports)
+            self._last_served = np.zeros(view.ports.shape)
         self._last_served[view.arrival == view.step] = -1
         return self._last_served
 
     def act(self, view: View) -> Floats:
         actions = super().act(view)
-        turn = self.rank(view)
-        served = np.flatnonzero(actions)
+        turn, served = self.rank(view), actions != 0
         # Those served rejoin the queue with the last first, as that one may have had a part only.
-        place = np.argsort(np.argsort(turn[served], kind="stable"))
-        turn[served] = view.step + 1 - (place + 1) / (len(served) + 1)
+        place = np.argsort(np.argsort(np.where(served, turn, np.inf), kind="stable"))
+        later = view.step + 1 - (place + 1) / (served.sum(axis=-1, keepdims=True) + 1)
+        turn[served] = later[served]
         return actions
 
 
@@ -113,7 +130,7 @@ class FairShare(Sharing):
 class EarliestDeadline(Sharing):
     """Serves first the EV that leaves first."""
 
-    needs_reveal = True
+    needs_reveal = plays_batches = True
 
     def rank(self, view: View) -> Integers:
         return np.asarray(view.departure)
@@ -122,7 +139,7 @@ class EarliestDeadline(Sharing):
 class LeastLaxity(Sharing):
     """Serves first the EV that could wait least and still reach its desired energy."""
 
-    needs_reveal = True
+    needs_reveal = plays_batches = True
 
     def rank(self, view: View) -> Floats:
         left_hours = (view.departure - view.step) * view.site.step_hours

@@ -17,11 +17,12 @@ class LocalRule(Policy):
     """Each station follows `rule.py` within its guard, on its own row of `observe=queue`."""
 
     observe = "queue"
+    plays_batches = True
 
     def act(self, view: View) -> Floats:
         features = Features.of(view.site, view.task, observe="queue")
         by_station = station_actions(view.queue_observations, features)
-        return by_station[view.site.port_station, view.site.port_slot]
+        return by_station[..., view.site.port_station, view.site.port_slot]
 
     def act_alone(self, observation: Any, *, station: str | None = None) -> Floats:
         row = checked_row(observation)

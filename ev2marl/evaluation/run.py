@@ -17,7 +17,7 @@ from ev2marl.evaluation.output import Output
 from ev2marl.evaluation.plan import Plan, make_plan
 from ev2marl.evaluation.play import Played, Row
 from ev2marl.evaluation.stored import RESULTS, read_results
-from ev2marl.evaluation.workers import Task, play_tasks
+from ev2marl.evaluation.workers import play_tasks, tasks_for
 from ev2marl.support.errors import DataWarning, InputError
 from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
 from ev2marl.tasks.metrics import NEED_METRICS
@@ -84,10 +84,7 @@ def run(plan: Plan, folder: Path | None, progress: bool | None) -> pd.DataFrame:
 
 def _play(plan: Plan, output: Output | None, progress: bool | None) -> pd.DataFrame:
     rows = {(row["policy"], row["episode"]): row for row in (output.rows if output else ())}
-    tasks: list[Task] = []
-    for day in plan.days:
-        if left := {n: p for n, p in plan.policies.items() if (n, day.episode) not in rows}:
-            tasks.append((day, left))
+    tasks = tasks_for(plan.days, plan.policies, rows)
     # The user's own objects stay in this process unless workers are asked for.
     settings = plan.settings
     workers = settings.workers or (
@@ -95,7 +92,7 @@ def _play(plan: Plan, output: Output | None, progress: bool | None) -> pd.DataFr
     )
     console = Console(stderr=True)
     hidden = not (console.is_terminal if progress is None else progress)
-    total, failures = sum(len(policies) for _, policies in tasks), []
+    total, failures = len(plan.days) * len(plan.policies) - len(rows), []
     with closing(play_tasks(tasks, workers, settings.ray_address)) as results:
         for played in track(results, "Comparing", total, console=console, disable=hidden):
             if played.ends_the_run:

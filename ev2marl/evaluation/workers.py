@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import threading
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Container, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, suppress
 from typing import Any
@@ -17,14 +17,42 @@ from ev2marl.baselines import Policy
 from ev2marl.baselines.heuristics import Idle
 from ev2marl.baselines.optimal import SolverWarning
 from ev2marl.evaluation.plan import Day
-from ev2marl.evaluation.play import Played, play_all
+from ev2marl.evaluation.play import Batch, Played, label_of, play_all, plays_batches
 from ev2marl.support.errors import InputError
 
-Task = tuple[Day, Mapping[str, Policy]]
+Task = tuple[Day | Batch, Mapping[str, Policy]]
 
 # Starting a worker takes a few seconds, so shorter runs are faster without any.
 WORTH_WORKERS_S = 10.0
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A batch of this many ports times steps stays in the processor's cache.
+BATCH_PORT_STEPS = 500_000
+
+
+def tasks_for(
+    days: Sequence[Day], policies: Mapping[str, Policy], finished: Container[tuple[str, int]]
+) -> list[Task]:
+    """What is left to play: first in batches, then day by day. `finished` holds (name, episode)."""
+    together: dict[tuple[str, int], list[Day]] = {}
+    singles: list[Task] = []
+    for day in days:
+        left = {}
+        for name, policy in policies.items():
+            if (name, day.episode) in finished:
+                continue
+            if plays_batches(policy, day):
+                together.setdefault((name, id(day.setup)), []).append(day)
+            else:
+                left[name] = policy
+        if left:
+            singles.append((day, left))
+    batches: list[Task] = []
+    for (name, _), alike in together.items():
+        site = alike[0].setup.source.site
+        size = max(BATCH_PORT_STEPS // (site.ports * site.steps), 1)
+        for first in range(0, len(alike), size):
+            batches.append((tuple(alike[first : first + size]), {name: policies[name]}))
+    return batches + singles
 
 
 def play_tasks(
@@ -44,7 +72,7 @@ def play_tasks(
                 if gist not in said:
                     said.add(gist)
                     new.append((message, category))
-            yield dataclasses.replace(played, warnings=new)
+            yield dataclasses.replace(played, warnings=new) if played.warnings else played
 
 
 def _play_anywhere(
@@ -59,7 +87,7 @@ def _play_anywhere(
     count = min(workers or loky.cpu_count(), sum(len(policies) for _, policies in waiting))
     if count > 1:
         # Compile here once, rather than in every worker.
-        play_all(waiting[0][0], {"idle": Idle()})
+        play_all(_days_of(waiting[0][0])[0], {"idle": Idle()})
         yield from _in_processes(_split(waiting, count), count)
         return
     for day, policies in waiting:
@@ -76,9 +104,14 @@ def _in_this_process_at_first(waiting: deque[Task]) -> Iterator[Played]:
         (name, policy), *others = policies.items()
         if others:
             waiting.appendleft((day, dict(others)))
-        (played,) = play_all(day, {name: policy})
-        left, done, spent_s = left - 1, done + 1, spent_s + played.row.get("seconds", 0.0)
-        yield played
+        results = play_all(day, {name: policy})
+        left, done = left - 1, done + 1
+        spent_s += sum(played.row.get("seconds", 0.0) for played in results)
+        yield from results
+
+
+def _days_of(days: Day | Batch) -> Batch:
+    return (days,) if isinstance(days, Day) else days
 
 
 def _split(tasks: deque[Task] | list[Task], workers: int) -> deque[Task]:
@@ -131,13 +164,14 @@ def _in_processes(waiting: deque[Task], workers: int) -> Iterator[Played]:
 
 
 def _after_death(task: Task, waiting: deque[Task]) -> Iterator[Played]:
-    """Retries a lost day policy by policy, to find the one that ends its process."""
-    day, policies = task
-    if len(policies) > 1:
-        waiting.extend((day, {name: policy}) for name, policy in policies.items())
+    """Retries a lost task in its parts, to find the day and policy that end their process."""
+    days, policies = task
+    parts = [(day, name) for day in _days_of(days) for name in policies]
+    if len(parts) > 1:
+        waiting.extend((day, {name: policies[name]}) for day, name in parts)
         return
-    row = {"policy": next(iter(policies)), "episode": day.episode, "seed": day.seed}
-    yield Played(row | {"error": "Its process died, by a crash or for lack of memory."}, None, [])
+    error = "Its process died, by a crash or for lack of memory."
+    yield Played(label_of(*parts[0]) | {"error": error}, None, [])
 
 
 def _exit_with_parent(child_end: Any) -> None:

@@ -9,7 +9,7 @@ from ev2marl.baselines.learned.card import Design
 from ev2marl.baselines.learned.inputs import PortInputs, port_input_names
 from ev2marl.baselines.learned.network import Network
 from ev2marl.baselines.learned.pooling import pools_of
-from ev2marl.core.layout import Flags, Floats, Floats32
+from ev2marl.core.layout import Flags, Floats, Floats32, Integers
 from ev2marl.core.site import Site
 from ev2marl.observations.features import Features
 from ev2marl.scenario import Task
@@ -70,7 +70,11 @@ def misfit(design: Design, networks: Sequence[Network], site: Site, task: Task) 
 
 
 class Actors:
-    """A policy's networks on one site, which they must fit."""
+    """A policy's networks on one site, which they must fit.
+
+    A matrix product rounds by its shape, so each env has one of its own, within a stack. Its
+    actions are then the same in any batch, to the last bit.
+    """
 
     def __init__(self, design: Design, networks: Sequence[Network], site: Site, task: Task) -> None:
         self.site, self.task = site, task
@@ -96,12 +100,17 @@ class Actors:
             )
         actions = np.zeros(plugged.shape)
         if design.scope == "site":
-            actions[:] = first(observed)
+            actions[:] = first(observed[:, np.newaxis])[:, 0]
         elif design.scope == "port":
-            envs, ports = np.nonzero(plugged)
-            pools = pools_of(site, envs, ports) if design.pooled else None
-            rows = self._port_inputs(observed, envs, ports)
-            actions[envs, ports] = design.port_actions(rows, first(rows, pools)[:, 0])
+            envs, ports, stacks = _stacked_by_count(plugged)
+            rows, outputs = (
+                self._port_inputs(observed, envs, ports),
+                np.empty(len(envs), np.float32),
+            )
+            for part, count in stacks:
+                pools = pools_of(site, envs[part], ports[part]) if design.pooled else None
+                outputs[part] = first(rows[part].reshape(-1, count, first.inputs), pools).ravel()
+            actions[envs, ports] = design.port_actions(rows, outputs)
         else:
             inputs = observed[..., self._columns] if design.inputs else observed
             padded = np.zeros((len(observed), len(site.agents), site.widest))
@@ -109,3 +118,16 @@ class Actors:
                 padded[:, members] = network(inputs[:, members])
             actions[:] = padded[:, site.port_station, site.port_slot]
         return actions
+
+
+def _stacked_by_count(plugged: Flags) -> tuple[Integers, Integers, list[tuple[slice, int]]]:
+    """Each EV's env and port, and the stretches of them whose envs hold equally many, by count."""
+    counts = plugged.sum(axis=1)
+    order = np.argsort(counts, kind="stable")
+    places, ports = np.nonzero(plugged[order])
+    stacks, start = [], 0
+    for count, envs in enumerate(np.bincount(counts).tolist()):
+        if count and envs:
+            stacks.append((slice(start, start + count * envs), count))
+            start += count * envs
+    return order[places], ports, stacks

@@ -40,7 +40,8 @@ class Network:
     def __call__(self, values: Floats32, pools: Integers | None = None) -> Floats32:
         for k, (weight, bias) in enumerate(self.layers[:-1]):
             if pools is not None and k == len(self.layers) - 2:
-                values = with_pools(values, pools)
+                rows = with_pools(values.reshape(len(pools), -1), pools)
+                values = rows.reshape(*values.shape[:-1], -1)
             values = values @ weight + bias
             values = np.maximum(values, 0) if self.activation == "relu" else np.tanh(values)
         weight, bias = self.layers[-1]

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ev2marl.baselines.learned.trained import Trained, load
-from ev2marl.baselines.policy import Policy
+from ev2marl.baselines.policy import Policy, Seeds
 from ev2marl.baselines.safe import Safe
 from ev2marl.config import Settings
-from ev2marl.core.layout import Floats
+from ev2marl.core.layout import Flags, Floats
 from ev2marl.core.site import Site
 from ev2marl.scenario import Task
 from ev2marl.support.files import bundled
@@ -43,31 +43,35 @@ def pretrained(settings: Settings) -> Policy:
 class _ByPrices(Policy):
     """Picks for each episode. The two were trained alike as to the safety layer."""
 
-    needs_reveal = True
+    needs_reveal = plays_batches = True
 
     def __init__(self, plain: Trained, premium: Trained) -> None:
         self._plain, self._premium = plain, premium
-        self._chosen: Trained | None = None
+        self._pays_premium: Flags | None = None
 
     def objection(self, site: Site, task: Task) -> str | None:
         return self._plain.objection(site, task) or self._premium.objection(site, task)
 
-    def reset(self, seed: int) -> None:
-        self._chosen = None
+    def reset(self, seed: Seeds) -> None:
+        self._pays_premium = None
 
     def act(self, view: View) -> Floats:
-        if self._chosen is None or view.step == 0:
+        if self._pays_premium is None or view.step == 0:
             buying, selling = (
                 prices(view.site.steps) for prices in (view.charge_prices, view.discharge_prices)
             )
             # At a negative price, a discount on selling would look like a premium.
-            pays_premium = np.any((selling > buying) & (buying > 0))
-            self._chosen = self._premium if pays_premium else self._plain
-        return self._chosen.act(view)
+            self._pays_premium = np.any((selling > buying) & (buying > 0), axis=(-2, -1))
+        if not self._pays_premium.any():
+            return self._plain.act(view)
+        chosen = self._pays_premium[..., np.newaxis]
+        return np.where(chosen, self._premium.act(view), self._plain.act(view))
 
 
 class _Shipped(Trained):
     """Says in the results which of the five it is."""
+
+    plays_batches = True
 
     def __init__(self, name: str, settings: Settings) -> None:
         super().__init__(bundled("policies") / "decentralised" / name, settings)
@@ -81,10 +85,13 @@ class _AloneByPrices(_ByPrices):
     """For a premium that only the prices show, as in a replay."""
 
     observe = "queue"
+    plays_batches = True
 
     def act_alone(self, observation: Any, *, station: str | None = None) -> Floats:
         # One row cannot tell a premium from a negative price, so the settings decide.
         return self._plain.act_alone(observation)
 
-    def report(self) -> dict[str, float | int | str | bool]:
-        return (self._chosen or self._plain).report()
+    def report(self) -> dict[str, Any]:
+        plain, premium = self._plain.report(), self._premium.report()
+        chosen = False if self._pays_premium is None else self._pays_premium
+        return {key: np.where(chosen, premium[key], plain[key]).tolist() for key in plain}

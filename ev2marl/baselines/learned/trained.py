@@ -17,7 +17,7 @@ from ev2marl.core.site import Site
 from ev2marl.observations.features import OBSERVATION_VERSION
 from ev2marl.scenario import Task
 from ev2marl.support.errors import InputError
-from ev2marl.tasks.custom import resolve
+from ev2marl.tasks.custom import is_batched, resolve
 from ev2marl.tasks.view import View
 
 
@@ -43,6 +43,10 @@ class Trained(Policy):
         self.observe = "queue" if self.card.design.reads_queue else None
         self.central = self.card.design.scope == "site" or self.card.design.pooled
 
+    @property
+    def plays_batches(self) -> bool:  # type: ignore[override]
+        return self.observation is None or is_batched(self.observation)
+
     def objection(self, site: Site, task: Task) -> str | None:
         card = self.card
         if card.task != task.name:
@@ -66,7 +70,10 @@ class Trained(Policy):
             if objection := self.objection(view.site, view.task):
                 raise InputError(f"The policy {objection}")
             actors = self._actors = Actors(self.card.design, self._networks, view.site, view.task)
-        return np.asarray(actors(self._observed(view)[np.newaxis], view.plugged[np.newaxis])[0])
+        observed, plugged = self._observed(view), view.plugged
+        if plugged.ndim == 1:
+            return np.asarray(actors(observed[np.newaxis], plugged[np.newaxis])[0])
+        return actors(observed, plugged)
 
     def act_alone(self, observation: Any, *, station: str | None = None) -> Floats:
         if self.central or self.card.safety:
