@@ -223,8 +223,14 @@ def _composed(name: str, overrides: tuple[str, ...]) -> DictConfig:
         if override.key_or_group in groups() and not isinstance(override.value(), dict):
             _option(override.key_or_group, override.value())
             chosen_groups.append(text)
+    values = [parse(text) for text in overrides if text not in chosen_groups]
     loader = ConfigLoaderImpl(create_config_search_path(str(bundled("conf"))))
     try:
+        if values and not any(v.is_hydra_override() or v.package for v in values):
+            # As Hydra does, but reading the files only once for each choice of groups.
+            config = copy.deepcopy(_composed(name, tuple(chosen_groups)))
+            loader._apply_overrides_to_config(values, config)
+            return config
         config = loader.load_configuration(name, list(overrides), RunMode.RUN, from_shell=False)
     except (HydraException, OmegaConfBaseException) as error:
         if len(chosen_groups) == len(overrides):

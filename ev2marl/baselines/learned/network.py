@@ -1,5 +1,6 @@
 """A multilayer perceptron in NumPy, which is what every trained actor is exported as."""
 
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -42,8 +43,12 @@ class Network:
             if pools is not None and k == len(self.layers) - 2:
                 rows = with_pools(values.reshape(len(pools), -1), pools)
                 values = rows.reshape(*values.shape[:-1], -1)
-            values = values @ weight + bias
-            values = np.maximum(values, 0) if self.activation == "relu" else np.tanh(values)
+            values = values @ weight
+            values += bias
+            if self.activation == "relu":
+                np.maximum(values, 0, out=values)
+            else:
+                np.tanh(values, out=values)
         weight, bias = self.layers[-1]
         values = values @ weight + bias
         if self.squash == "levels":
@@ -53,7 +58,12 @@ class Network:
 
 def level_outputs(chosen: Integers, levels: int) -> Floats32:
     """What each choice among `levels` means, from -1 to 1."""
-    return np.linspace(-1, 1, levels, dtype=np.float32)[chosen]
+    return _levels(levels)[chosen]
+
+
+@functools.cache
+def _levels(count: int) -> Floats32:
+    return np.linspace(-1, 1, count, dtype=np.float32)
 
 
 def stretched(outputs: Floats32, lowest_action: float) -> Floats32:
