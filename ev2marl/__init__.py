@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ev2marl.envs.flat import FlatChargingEnv as flat_env
     from ev2marl.envs.parallel import ParallelChargingEnv as parallel_env
     from ev2marl.evaluation import evaluate, summarise
+    from ev2marl.network import Network
     from ev2marl.readers import read_power, read_prices, read_sessions
     from ev2marl.scenario import Scenario
     from ev2marl.tasks.custom import Episode, Outcome, batched
@@ -27,6 +28,7 @@ __all__ = [
     "DataWarning",
     "Episode",
     "InputError",
+    "Network",
     "Outcome",
     "Policy",
     "Scenario",
@@ -53,6 +55,7 @@ _HOMES = {
     "flat_env": "envs.flat:FlatChargingEnv",
     "batch_env": "envs.batch:BatchChargingEnv",
     "compose": "config",
+    "Network": "network",
     "Scenario": "scenario",
     "View": "tasks.view",
     **dict.fromkeys(("Episode", "Outcome", "batched"), "tasks.custom"),

@@ -26,7 +26,7 @@ class Format:
 
     def read(self, path: PathLike) -> dict[str, Any]:
         """The file's other keys, once its format and version are known to be ours."""
-        document = self._parse(Path(path))
+        document = self.parse(Path(path))
         if not isinstance(document, dict) or document.pop("format", None) != self.name:
             raise InputError(f'{path} is not a {self.noun}: it lacks "format": "{self.name}".')
         version = document.pop("version", None)
@@ -39,7 +39,8 @@ class Format:
             )
         return document
 
-    def _parse(self, path: Path) -> Any:
+    def parse(self, path: Path) -> Any:
+        """Whatever JSON the file holds."""
         try:
             if path.stat().st_size > self.max_bytes:
                 raise ValueError(f"it exceeds the limit of {self.max_bytes:,} bytes")
