@@ -76,41 +76,62 @@ read:  # what a file may leave open; `ev2marl inspect FILE` shows how it is unde
       duration_s: null  # the same, in seconds
       meter_start: null  # the meter at the start, in place of the energy
       meter_stop: null  # the meter at the end
+      stated_departure: null  # when the driver said that they would leave
     timezone: null  # the zone of times that state none; null is the publisher's, else the site's
-    day_first: null  # true reads 01/02/2024 as February; null decides from the whole column
+    day_first: null  # true reads 01/02/2024 as February, mixed goes by the rows around; null decides
     unit: null  # such as Wh or kWh; it overrides the header
     decimal: null  # "." or ",", where 1,234 could be either
     sheet: null  # the sheet, in a workbook with several tables
+    encoding: null  # of text, such as cp1250; null detects it
   prices:  # the price file
     column: null  # the header of the values, or whole words of it; null finds the only one
+    label: null  # the series, in a table with a row per series and time
+    stamps: null  # start or end: the edge of its interval that a time marks; null decides
+    year: null  # the year in which to put a typical year; null is 2023 if the dates have none
     sell_column: null  # the header of a separate selling price; null follows `market`
     per_station: false  # true gives each station the column that is headed with its name
     timezone: null  # the zone of times that state none; null is the publisher's, else the site's
-    day_first: null  # true reads 01/02/2024 as February; null decides from the whole column
+    day_first: null  # true reads 01/02/2024 as February, mixed goes by the rows around; null decides
     unit: null  # such as EUR/MWh or ct/kWh; it overrides the header
     decimal: null  # "." or ",", where 1,234 could be either
     sheet: null  # the sheet, in a workbook with several tables
+    encoding: null  # of text, such as cp1250; null detects it
   load:  # the load file
-    column: null  # the header of the values, or whole words of it; null finds the only one
+    column: null  # a header, or a sum such as T1 + T2 - Export; null chooses by the file's role
+    label: null  # the series, in a table with a row per series and time
+    stamps: null  # start or end: the edge of its interval that a time marks; null decides
+    year: null  # the year in which to put a typical year; null is 2023 if the dates have none
+    cumulative: null  # true for the readings of a meter's register; null decides from the values
     timezone: null  # the zone of times that state none; null is the publisher's, else the site's
-    day_first: null  # true reads 01/02/2024 as February; null decides from the whole column
+    day_first: null  # true reads 01/02/2024 as February, mixed goes by the rows around; null decides
     unit: null  # such as W, kW, or kWh per interval; it overrides the header
     decimal: null  # "." or ",", where 1,234 could be either
     sheet: null  # the sheet, in a workbook with several tables
+    encoding: null  # of text, such as cp1250; null detects it
   pv:  # the PV file
-    column: null  # the header of the values, or whole words of it; null finds the only one
+    column: null  # a header, or a sum such as T1 + T2 - Export; null chooses by the file's role
+    label: null  # the series, in a table with a row per series and time
+    stamps: null  # start or end: the edge of its interval that a time marks; null decides
+    year: null  # the year in which to put a typical year; null is 2023 if the dates have none
+    cumulative: null  # true for the readings of a meter's register; null decides from the values
     timezone: null  # the zone of times that state none; null is the publisher's, else the site's
-    day_first: null  # true reads 01/02/2024 as February; null decides from the whole column
+    day_first: null  # true reads 01/02/2024 as February, mixed goes by the rows around; null decides
     unit: null  # such as W, kW, or kWh per interval; it overrides the header
     decimal: null  # "." or ",", where 1,234 could be either
     sheet: null  # the sheet, in a workbook with several tables
+    encoding: null  # of text, such as cp1250; null detects it
   setpoint:  # the setpoint file
-    column: null  # the header of the values, or whole words of it; null finds the only one
+    column: null  # a header, or a sum such as T1 + T2 - Export; null chooses by the file's role
+    label: null  # the series, in a table with a row per series and time
+    stamps: null  # start or end: the edge of its interval that a time marks; null decides
+    year: null  # the year in which to put a typical year; null is 2023 if the dates have none
+    cumulative: null  # true for the readings of a meter's register; null decides from the values
     timezone: null  # the zone of times that state none; null is the publisher's, else the site's
-    day_first: null  # true reads 01/02/2024 as February; null decides from the whole column
+    day_first: null  # true reads 01/02/2024 as February, mixed goes by the rows around; null decides
     unit: null  # such as W, kW, or kWh per interval; it overrides the header
     decimal: null  # "." or ",", where 1,234 could be either
     sheet: null  # the sheet, in a workbook with several tables
+    encoding: null  # of text, such as cp1250; null detects it
 
 # For compare and evaluate.
 policies: null  # a list of names; null runs every built-in policy that fits the task

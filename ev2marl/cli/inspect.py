@@ -9,14 +9,19 @@ examples:
   ev2marl inspect log.xlsx sheet=2024 columns.station=Box
 
 options (in `compare` they are read.sessions.timezone, read.prices.column and so on):
-  kind=NAME             sessions, prices, power or carbon; by default it is detected
+  kind=NAME             sessions, prices, load, pv, setpoint or carbon; by default it is detected
   timezone=NAME         the zone of times that state none
-  column=HEADER         the column of a series
+  column=HEADER         the column of a series, or a sum such as "T1 + T2 - Export"
+  label=TEXT            the series, in a table with a row per series and time
+  stamps=EDGE           start or end: which edge of its interval a time marks
+  cumulative=BOOL       whether the values are the readings of a meter's register
+  year=YEAR             for a typical year, whose dates have none
   columns.MEANING=HEADER  a column of a log: station, port, arrival, departure, energy_kwh, ...
-  day_first=BOOL        whether 01/02/2024 is in February
+  day_first=BOOL        whether 01/02/2024 is in February; mixed goes by the rows around each
   unit=UNIT             such as Wh, kW or EUR/MWh
   decimal=MARK          . or ,
   sheet=NAME            in a workbook with several tables
+  encoding=NAME         of text, such as cp1250
   strict=BOOL           refuse faulty rows and gaps
 """
 
@@ -27,8 +32,8 @@ from typing import Any
 
 from ev2marl.support.errors import InputError, suggest
 
-_TEXTS = ("kind", "timezone", "column", "unit", "decimal", "sheet")
-_FLAGS = ("day_first", "strict")
+_TEXTS = ("kind", "timezone", "column", "unit", "decimal", "sheet", "encoding", "label", "stamps")
+_FLAGS = ("day_first", "strict", "cumulative")
 _POWER_KEYS = ("load", "pv", "setpoint")
 
 
@@ -65,6 +70,8 @@ def _options(arguments: Sequence[str]) -> dict[str, Any]:
             options.setdefault(key, {}).update(headers_by_meaning(value))
         elif key.startswith("columns."):
             options.setdefault("columns", {})[key.removeprefix("columns.")] = value
+        elif key == "year" or (key, value) == ("day_first", "mixed"):
+            options[key] = int(value) if value.isdecimal() else value
         elif key in _FLAGS:
             if value.lower() not in ("true", "false"):
                 raise InputError(f"{key} takes true or false, not {value!r}.")
@@ -72,7 +79,7 @@ def _options(arguments: Sequence[str]) -> dict[str, Any]:
         elif key in _TEXTS:
             options[key] = value
         else:
-            known = (*_TEXTS, *_FLAGS, "columns")
+            known = (*_TEXTS, *_FLAGS, "columns", "year")
             raise InputError(f"There is no option {key!r}. {suggest(key, known)}")
     if options.get("kind") in _POWER_KEYS:
         options |= {"kind": "power", "config_key": options["kind"]}

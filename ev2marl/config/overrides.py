@@ -14,7 +14,7 @@ from ev2marl.support.errors import InputError
 # Keys whose value is a path or a name, whatever it looks like.
 _TEXT_KEY = re.compile(
     r"out|replay|start|timezone|sessions|prices|load|pv|setpoint|ev2gym|.*\.(file|start_time)"
-    r"|read\.\w+\.(timezone|unit|decimal|sheet|column|sell_column|columns\.\w+)"
+    r"|read\.\w+\.(timezone|unit|decimal|sheet|encoding|label|column|sell_column|columns\.\w+)"
 )
 _FILE_GROUPS = ("fleet", "topology")
 _FILE_SUFFIX = re.compile(r"\.[A-Za-z]{2,7}['\"]?$")

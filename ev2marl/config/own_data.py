@@ -15,10 +15,11 @@ class Reading(Validated):
     """What any file may leave open."""
 
     timezone: Name | None
-    day_first: bool | None
+    day_first: bool | Literal["mixed"] | None
     unit: Name | None
     decimal: Literal[".", ","] | None
     sheet: Label | None
+    encoding: Name | None = None
 
 
 class LogReading(Reading):
@@ -31,6 +32,10 @@ class SeriesReading(Reading):
     """How a series is read."""
 
     column: Label | None
+    label: Label | None = None
+    stamps: Literal["start", "end"] | None = None
+    year: Year | None = None
+    cumulative: bool | None = None
 
 
 class PriceReading(SeriesReading):

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ev2marl.config.own_data import Reading
 from ev2marl.config.schema import Settings
 from ev2marl.generate.notes import Notes
 from ev2marl.generate.resampling import RegularSeries
 from ev2marl.support.errors import InputError, counted
 
 _NOUNS = {"load": "load", "pv": "PV", "setpoint": "setpoint"}
+_NOT_OPTIONS = ("columns", "column", "sell_column", "per_station")
 
 
 class Series(NamedTuple):
@@ -33,7 +33,8 @@ class Series(NamedTuple):
 
 def reading_options(settings: Settings, key: str, site_timezone: str | None) -> dict[str, Any]:
     """The readers' options for the file under `key`."""
-    options = {name: getattr(getattr(settings.read, key), name) for name in Reading.model_fields}
+    reading = getattr(settings.read, key).model_dump()
+    options = {name: value for name, value in reading.items() if name not in _NOT_OPTIONS}
     return options | {"strict": settings.strict, "config_key": key, "site_timezone": site_timezone}
 
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, Literal, TypedDict, Unpack
 
 import pandas as pd
 
@@ -40,6 +40,13 @@ _HEADER_WORDS = re.compile(
     )
     + rf"|{CARBON_WORDS}|\b([km]?w|value|wert|waarde|valeur)\b"
 )
+_CHOICES = {
+    "day_first": (True, False, "mixed"),
+    "stamps": ("start", "end"),
+    "cumulative": (True, False),
+}
+_SERIES_OPTIONS = ("label", "stamps", "cumulative", "year")
+ROLES = ("load", "pv", "setpoint")
 
 
 class Options(TypedDict, total=False):
@@ -47,12 +54,18 @@ class Options(TypedDict, total=False):
 
     timezone: str | None  # The zone of stamps that state none.
     site_timezone: str | None  # The last resort, if the publisher is not recognised either.
-    day_first: bool | None  # Whether 01/02/2024 is in February.
+    day_first: bool | Literal["mixed"] | None  # Whether 01/02/2024 is in February.
     unit: str | None  # Of the energy, prices or power; it overrides the header.
     decimal: str | None  # "." or ",", for numbers such as 1,234.
     sheet: str | None  # In a workbook with several tables.
+    encoding: str | None  # Of text, such as "cp1250".
+    label: str | None  # The series, in a table with a row per series and time.
+    stamps: Literal["start", "end"] | None  # Which edge of its interval a time marks.
+    cumulative: bool | None  # Whether the values are the readings of a meter's register.
+    year: int | None  # For a typical year, whose dates have none.
     strict: bool  # Refuse a file with faulty rows or gaps.
-    config_key: str  # The NAME in `read.NAME.timezone=`, for messages.
+    config_key: str  # The NAME in `read.NAME.timezone=`, for messages. "load", "pv" and
+    # "setpoint" also say which kind of column to choose.
 
 
 def read_sessions(
@@ -61,9 +74,10 @@ def read_sessions(
     """The usable rows of a charging log, in the file's order.
 
     The result has `station` and `port` (text; NA if the log names no port), `arrival` and
-    `departure` (UTC) and `energy_kwh`, and a `Report` in `.attrs["report"]`. `columns` maps
-    meanings to headers where they are not found, as in `{"station": "Box"}`. The options are
-    `timezone`, `site_timezone`, `day_first`, `unit`, `decimal`, `sheet` and `strict`.
+    `departure` (UTC) and `energy_kwh`, and a `Report` in `.attrs["report"]`. If drivers said
+    when they would leave, it also has `stated_departure` (UTC; NaT for those who did not).
+    `columns` maps meanings to headers where they are not found, as in `{"station": "Box"}`.
+    `Options` lists the options.
     """
     table = _load(path, "sessions", options)
     frame, report = _sessions(table, columns)
@@ -181,12 +195,17 @@ def _load(path: PathLike, config_key: str, options: Options) -> Table:
         if name not in Options.__annotations__:
             raise TypeError(f"Unknown option {name!r}. {suggest(name, Options.__annotations__)}")
     given: dict[str, Any] = dict(options)
-    for key in ("timezone", "site_timezone"):
+    for key in ("timezone", "site_timezone", "label"):
         if given.get(key) is not None:
             given[key] = str(given[key])  # a `ZoneInfo` prints as its name
     source = Source(Path(path).expanduser(), given.pop("config_key", config_key), **given)
-    if source.day_first not in {None, True, False}:
-        raise source.error(f"{source.setting('day_first')} takes true or false.")
+    source.role = source.config_group if options.get("config_key") in ROLES else None
+    for key, choices in _CHOICES.items():
+        if given.get(key) not in (None, *choices):
+            listed = " or ".join(str(choice).lower() for choice in choices)
+            raise source.error(f"{source.setting(key)} takes {listed}.")
+    if source.year not in (None, *range(1900, 2201)):
+        raise source.error(f"{source.setting('year')} takes a year such as 2023.")
     check_zone_settings(source)
     return load_table(source, lambda cell: _HEADER_WORDS.search(words(cell)) is not None)
 
@@ -195,6 +214,9 @@ def _sessions(table: Table, columns: Mapping[str, str] | None) -> tuple[pd.DataF
     if not isinstance(columns, Mapping | None):
         example = table.source.setting("columns", "{station: HEADER}")
         raise table.source.error(f"columns maps meanings to headers, as in {example}.")
+    for key in _SERIES_OPTIONS:
+        if getattr(table.source, key) is not None:
+            raise table.source.error(f"{key}= is for series, and this is a log. Leave it out.")
     return understand_sessions(table, columns or {})
 
 

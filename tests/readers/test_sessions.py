@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import pandas as pd
@@ -218,3 +219,30 @@ def test_the_file_can_name_the_zone_of_its_site(write):
         "UTC",
         "America/Denver",
     )
+
+
+def test_the_first_request_in_acn_data_is_the_stated_departure(write):
+    def stay(hour, *requests):
+        inputs = [{"requestedDeparture": f"Wed, 13 Mar 2024 {at}:00 GMT"} for at in requests]
+        return {
+            "connectionTime": f"Wed, 13 Mar 2024 {hour}:00:00 GMT",
+            "disconnectTime": "Wed, 13 Mar 2024 20:00:00 GMT",
+            "kWhDelivered": 5,
+            "stationID": hour,
+            "userInputs": inputs or None,
+        }
+
+    frame = read_sessions(write(json.dumps({"_items": [stay(10, "15:30", "19:00"), stay(11)]})))
+    assert frame["stated_departure"].tolist() == [pd.Timestamp("2024-03-13 15:30Z"), pd.NaT]
+    assert "stated_departure" not in read_sessions(write(json.dumps([stay(10), stay(11)])))
+
+
+def test_other_logs_name_their_stated_departures(write):
+    path = write(
+        "Station,Start,End,kWh,Leaves at\n"
+        "A,2024-03-13 22:00,2024-03-14 07:00,9,06:30\n"
+        "B,2024-03-13 08:00,2024-03-13 17:00,9,2024-03-13 16:00\n"
+    )
+    assert "stated_departure" not in read_sessions(path, timezone="+01:00")
+    frame = read_sessions(path, {"stated_departure": "Leaves at"}, timezone="+01:00")
+    assert clocks(frame["stated_departure"]) == ["03-14 05:30", "03-13 15:00"]

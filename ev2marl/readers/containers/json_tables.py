@@ -142,6 +142,14 @@ def _rows(records: Iterator[Any], places: dict[str, int]) -> Iterator[list[str]]
     for record in records:
         row = [""] * len(places)
         for name, value in leaves(record if isinstance(record, dict) else {}, keep_empty=False):
+            if name == "userInputs" and isinstance(value, list):
+                name, value = "userInputs.requestedDeparture", _first_request(value)
             place = places.setdefault(name, len(places))
             row[place : place + 1] = [as_text(value)]
         yield row
+
+
+def _first_request(inputs: list[Any]) -> Any:
+    """ACN-Data lists a driver's statements in order. Only the first is known on arrival."""
+    requests = (each.get("requestedDeparture") for each in inputs if isinstance(each, dict))
+    return next(filter(None, requests), None)

@@ -9,9 +9,10 @@ import re
 import zipfile
 import zlib
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
+from typing import Literal
 
+from ev2marl.readers.containers.code_pages import decode_legacy
 from ev2marl.support.errors import InputError
 
 MAX_BYTES = 500_000_000
@@ -38,12 +39,18 @@ class Source:
     config_group: str | None = None
     timezone: str | None = None
     site_timezone: str | None = None
-    day_first: bool | None = None
+    day_first: bool | Literal["mixed"] | None = None
     unit: str | None = None
     decimal: str | None = None
     sheet: str | None = None
     strict: bool = False
     assumptions: list[str] = field(default_factory=list)
+    encoding: str | None = None
+    label: str | None = None
+    stamps: str | None = None
+    cumulative: bool | None = None
+    year: int | None = None
+    role: str | None = None  # "load", "pv" or "setpoint", where the user has said which.
 
     def error(self, problem: str, row: int | None = None) -> InputError:
         return InputError(f"{self.path}{'' if row is None else f', row {row}'}: {problem}")
@@ -120,13 +127,22 @@ def _unpack(content: bytes, source: Source) -> bytes:
 
 def decode(content: bytes, source: Source) -> tuple[str, str]:
     """The text and the name of its encoding."""
-    encoding = _unicode_encoding(content)
+    encoding = source.encoding or _unicode_encoding(content)
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise source.error(f"broken {encoding} at byte {error.start}. Save as UTF-8.") from None
-        text, encoding = _decode_legacy(content, source)
+    except LookupError:
+        example = source.setting("encoding", "cp1250")
+        raise source.error(f"{encoding!r} is no encoding. Give one as in {example}.") from None
+    except UnicodeError as error:
+        if encoding != "utf-8" or source.encoding:
+            where = f" at byte {error.start}" if isinstance(error, UnicodeDecodeError) else ""
+            mend = f"Correct {source.setting('encoding')}" if source.encoding else "Save as UTF-8"
+            raise source.error(f"broken {encoding}{where}. {mend}.") from None
+        text, encoding = decode_legacy(content, source.timezone or source.site_timezone)
+        mend = f"set {source.setting('encoding')}" if source.config_group else "save it as UTF-8"
+        source.assume(
+            f"The text is not UTF-8 and was read as {encoding}. If names look wrong, {mend}."
+        )
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if text.startswith("```"):  # Copied with its Markdown fence.
         text = re.sub(r"(?m)^```\w*", "", text)
@@ -147,21 +163,3 @@ def _unicode_encoding(content: bytes) -> str:
     if max(even_zeros, odd_zeros) > len(head) / 3 > 10 * min(even_zeros, odd_zeros):
         return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return "utf-8"
-
-
-def _decode_legacy(content: bytes, source: Source) -> tuple[str, str]:
-    """Take the Western code page that gives the most Western letters. Digits never depend on it."""
-    # What is valid UTF-8 stays so, since files are patched and appended to in other encodings.
-    text = content.decode("utf-8", "surrogateescape")
-    strays = islice(re.finditer("[\udc80-\udcff]", text), 10_000)
-    sample = bytes(ord(stray[0]) - 0xDC00 for stray in strays)
-
-    def plausibility(encoding: str) -> int:
-        return len(re.findall("[äöüÄÖÜßéèêëàâçîïôûÉøåæ€£°]", sample.decode(encoding, "replace")))
-
-    encoding = max(("cp1252", "iso8859-15", "mac-roman", "cp850"), key=plausibility)
-    source.assume(
-        f"The text is not UTF-8 and was read as {encoding}. If names look wrong, save it as UTF-8."
-    )
-    letters = {0xDC00 + code: bytes([code]).decode(encoding, "replace") for code in range(128, 256)}
-    return text.translate(letters), encoding

@@ -25,7 +25,7 @@ from ev2marl.support.errors import InputError, suggest
 _MEANINGS = (
     *("station", "port", "arrival", "arrival_time", "departure", "departure_time", "duration"),
     *(f"duration_{unit}" for unit in UNIT_S),
-    *("energy_kwh", "energy", "meter_start", "meter_stop"),
+    *("energy_kwh", "energy", "meter_start", "meter_stop", "stated_departure"),
 )
 # From the surest name for a station to the weakest.
 STATION_WORDS = (
@@ -72,6 +72,7 @@ class SessionColumns:
     duration_unit: str | None
     energy: Column
     meter_start: Column | None  # If set, `energy` is the meter's reading at the end.
+    stated_departure: Column | None = None
 
 
 class _Finder:
@@ -273,7 +274,11 @@ def find_session_columns(table: Table, given: Mapping[str, str]) -> SessionColum
     station, port = finder.station_and_port()
     station = station if "station" in given else finder.within_sites(station)
     energy, meter_start = finder.energy()
-    return SessionColumns(station, port, arrival, departure, duration, unit, energy, meter_start)
+    requests = (c for c in table.columns if says(c, "^user inputs .*requested departure$"))
+    stated = finder.given.get("stated_departure") or next(requests, None)
+    return SessionColumns(
+        station, port, arrival, departure, duration, unit, energy, meter_start, stated
+    )
 
 
 def looks_like_sessions(table: Table) -> bool:

@@ -11,7 +11,7 @@ from ev2marl.readers.logs.durations import read_durations_s
 from ev2marl.readers.logs.session_columns import SessionColumns, find_session_columns
 from ev2marl.readers.report import Mask, Report, Sieve, Totals, name_rows
 from ev2marl.readers.times.stamps import DAY_S, SECOND, Stamps, Times, as_timedelta
-from ev2marl.readers.times.time_columns import read_stamps, zone_column_for
+from ev2marl.readers.times.time_columns import TimeColumn, read_stamps, zone_column_for
 from ev2marl.readers.times.zones import Instants, Zone, locate, site_zone
 from ev2marl.readers.values.numbers import Floats, parse_numbers
 from ev2marl.readers.values.units import find_units
@@ -25,7 +25,7 @@ _ROUNDING_S = 60  # Logs round to the minute, which makes short stays look short
 def understand_sessions(table: Table, given: Mapping[str, str]) -> tuple[pd.DataFrame, Report]:
     columns = find_session_columns(table, given)
     sieve, units = Sieve(table), dict[str, str]()
-    arrival, departure, zone = _read_stays(columns, table, sieve, units)
+    arrival, departure, stated, zone = _read_stays(columns, table, sieve, units)
     energy_kwh = _read_energy_kwh(columns, table, units)
     if columns.station is None:
         table.source.assume("No column names a station, so all rows are at one.")
@@ -63,11 +63,14 @@ def understand_sessions(table: Table, given: Mapping[str, str]) -> tuple[pd.Data
     )
     _note_similar_names(usable["station"], table)
     usable["port"] = usable["port"].where(usable["port"] != "")
+    if stated is not None and not np.isnat(stated[sieve.usable]).all():
+        usable["stated_departure"] = pd.DatetimeIndex(stated[sieve.usable], tz="UTC")
     named = {
         "station": columns.station,
         "port": columns.port,
         "arrival": columns.arrival,
         "departure": columns.departure,
+        "stated_departure": columns.stated_departure if "stated_departure" in usable else None,
         "duration": columns.duration,
         "meter_start": columns.meter_start,
         "meter_stop" if columns.meter_start else "energy_kwh": columns.energy,
@@ -130,8 +133,8 @@ def _read_energy_kwh(columns: SessionColumns, table: Table, units: dict[str, str
 
 def _read_stays(
     columns: SessionColumns, table: Table, sieve: Sieve, units: dict[str, str]
-) -> tuple[Times, Times, Zone]:
-    """Arrivals and departures in UTC. Rows that lack either are set aside."""
+) -> tuple[Times, Times, Times | None, Zone]:
+    """Arrivals, departures and stated ones in UTC. Rows that lack the first two are set aside."""
     start_text, end_text = columns.arrival.text()
     texts = {columns.arrival.main.label: start_text}
     if columns.departure:
@@ -139,6 +142,8 @@ def _read_stays(
     if end_text is not None:
         label = columns.departure.main.label if columns.departure else ""
         texts[label if label not in {"", *texts} else "the end"] = end_text
+    if columns.stated_departure:
+        texts["the stated departure"] = columns.stated_departure.values
     start_stamps, *end_stamps = read_stamps(texts, table)
     start = locate(start_stamps, columns.arrival.parts, zone_column_for(table, is_end=False), table)
     stay_s = None
@@ -152,7 +157,7 @@ def _read_stays(
         departure, end_text = arrival + as_timedelta(stay_s), columns.duration.values
     else:
         _date_bare_clocks(end_stamps[0], start_stamps, stay_s, table)
-        end = _locate_end(end_stamps[0], columns, table)
+        end = _locate_end(end_stamps[0], columns.departure, columns.arrival, table)
         departure = np.where(end.earlier > arrival, end.earlier, end.later)
         unsure |= end.earlier != end.later
     sieve.reject("no start", (start_text == "").to_numpy(bool))
@@ -165,14 +170,22 @@ def _read_stays(
         unsure & sieve.usable,
         table,
     )
-    return arrival, departure, start.zone
+    stated = None
+    if column := columns.stated_departure:
+        _date_bare_clocks(end_stamps[-1], start_stamps, None, table)
+        stated = _locate_end(end_stamps[-1], TimeColumn(column), columns.arrival, table).earlier
+        unread = np.isnat(stated) & (column.values != "").to_numpy(bool) & sieve.usable
+        _note(f"Unreadable times in {column.name!r} count as no statement", unread, table)
+    return arrival, departure, stated, start.zone
 
 
-def _locate_end(end: Stamps, columns: SessionColumns, table: Table) -> Instants:
-    parts = columns.departure.parts if columns.departure else []
+def _locate_end(
+    end: Stamps, column: TimeColumn | None, arrival: TimeColumn, table: Table
+) -> Instants:
+    parts = column.parts if column else []
     # A zone in the header of the start also holds for an end that states none.
-    if columns.departure is None or not columns.departure.states_zone():
-        parts = [*parts, *columns.arrival.parts]
+    if column is None or not column.states_zone():
+        parts = [*parts, *arrival.parts]
     return locate(end, parts, zone_column_for(table, is_end=True), table)
 
 
