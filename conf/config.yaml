@@ -8,6 +8,7 @@ defaults:
   - market: dutch
   - grid: commercial
   - task: profit
+  - uncertainty: none
   - policy: default
   - case: workplace
 
@@ -51,6 +52,7 @@ prices: null  # a file of prices over time, or a time-of-use tariff; null is Dut
 load: null  # a file of the site's other load, in place of the drawn one
 pv: null  # a file of the site's PV generation, in place of the drawn one
 setpoint: null  # a file of the power that all EVs together should follow
+carbon: null  # the grid's carbon intensity: a file, or a number in g/kWh
 ev2gym: null  # an EV2Gym YAML config, which then describes the site and the days
 strict: false  # true refuses faulty rows, gaps, and logged stays or days that would be left out
 
@@ -59,6 +61,7 @@ borrow:  # a year whose values stand in for every day's, by the nearest date on 
   load: null  # a year of the `load` file
   pv: null  # a year of the `pv` file
   setpoint: null  # a year of the `setpoint` file
+  carbon: null  # a year of the `carbon` file
 
 read:  # what a file may leave open; `ev2marl inspect FILE` shows how it is understood
   sessions:  # the charging log
@@ -129,6 +132,18 @@ read:  # what a file may leave open; `ev2marl inspect FILE` shows how it is unde
     timezone: null  # the zone of times that state none; null is the publisher's, else the site's
     day_first: null  # true reads 01/02/2024 as February, mixed goes by the rows around; null decides
     unit: null  # such as W, kW, or kWh per interval; it overrides the header
+    decimal: null  # "." or ",", where 1,234 could be either
+    sheet: null  # the sheet, in a workbook with several tables
+    encoding: null  # of text, such as cp1250; null detects it
+  carbon:  # the carbon file
+    column: null  # a header, or a sum such as T1 + T2 - Export; null chooses by the file's role
+    label: null  # the series, in a table with a row per series and time
+    stamps: null  # start or end: the edge of its interval that a time marks; null decides
+    year: null  # the year in which to put a typical year; null is 2023 if the dates have none
+    cumulative: null  # true for the readings of a meter's register; null decides from the values
+    timezone: null  # the zone of times that state none; null is the publisher's, else the site's
+    day_first: null  # true reads 01/02/2024 as February, mixed goes by the rows around; null decides
+    unit: null  # such as g/kWh, kg/MWh or lb/MWh; it overrides the header
     decimal: null  # "." or ",", where 1,234 could be either
     sheet: null  # the sheet, in a workbook with several tables
     encoding: null  # of text, such as cp1250; null detects it

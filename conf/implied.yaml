@@ -1,6 +1,6 @@
 # Defaults that change when you give your own files. Whatever you set yourself still wins.
 
-series:  # with prices=, load=, pv=, setpoint= or a replayed log
+series:  # with prices=, load=, pv=, setpoint=, carbon=FILE or a replayed log
   calendar:  # the days that are drawn
     first_day: null  # the first that the data cover
     last_day: null  # the last that the data cover

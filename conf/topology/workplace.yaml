@@ -17,3 +17,7 @@ port_min_discharge_a: 6.0  # amperes per port; a smaller current becomes zero
 station_max_charge_a: null  # amperes per station, shared by its ports; null lets all run in full
 station_max_discharge_a: null  # amperes per station, shared by its ports; null is at most the key above
 price_factor: 1.0  # a station's prices as a multiple of the market's
+battery_kwh: 0.0  # usable kWh of a site battery on the first transformer; 0 is none
+battery_kw: null  # its most kW, either way; null is half of its kWh
+battery_round_trip: 0.85  # the share of a charged kWh that it gives back
+battery_start_soc: 0.5  # its SoC, 0 to 1, at the start, and the least at which it should end

@@ -10,7 +10,7 @@ from ev2marl.compiler.jit import inner
 from ev2marl.core import limits, site, state
 from ev2marl.core.battery import _hours_along, _route
 from ev2marl.core.known import known_grid
-from ev2marl.core.layout import LIMIT, Episodes, Floats, Indices, Integers, Record, Records
+from ev2marl.core.layout import LIMIT, PEAK, Episodes, Floats, Indices, Integers, Record, Records
 
 TRANSFORMER = LIMIT
 
@@ -30,6 +30,7 @@ class State(state.State, metaclass=ABCMeta):
         wakes_at: Indices | None = None,
         awake: Indices | None = None,
         awake_count: Integers | None = None,
+        peaks: Records | None = None,
     ) -> Any:
         if wakes_at is None or awake is None or awake_count is None:
             envs, stations = meters.shape
@@ -37,7 +38,8 @@ class State(state.State, metaclass=ABCMeta):
             awake = np.tile(np.arange(stations, dtype=np.uint32), (envs, 1))
             awake_count = np.full(envs, stations, np.int64)
         physics = (ports, meters, flows, log, transformer_ev_kw, trace_kwh, trace_start)
-        return state.State(*physics, wakes_at, awake, awake_count)
+        peaks = np.zeros(len(meters), PEAK) if peaks is None else peaks
+        return state.State(*physics, wakes_at, awake, awake_count, peaks)
 
 
 class SiteArrays(site.SiteArrays, metaclass=ABCMeta):

@@ -13,7 +13,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from ev2marl.config.implied import DEFAULT_CASE, FILE_KEYS, case_name, implied
+from ev2marl.config.implied import DEFAULT_CASE, FILE_KEYS, case_name, implied, names_a_file
 from ev2marl.config.overrides import parse, quoted, written
 from ev2marl.config.own_fleet import keeping_own_discharge
 from ev2marl.config.schema import TASK_KEYS, Settings
@@ -111,7 +111,7 @@ def _chosen_keys(given: Mapping[str, Any], case: DictConfig, final: DictConfig) 
     keys = dict(leaves(given))
     if "task.name" in keys:
         keys["task"] = keys["task.name"]
-    has_files = any(given.get(key) for key in FILE_KEYS)
+    has_files = names_a_file(given, FILE_KEYS)
     is_whole = set(case) <= set(given)
     if not is_whole or (has_files and case_name(final) in (None, given["case"])):
         return list(keys)

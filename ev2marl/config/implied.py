@@ -10,10 +10,15 @@ from ev2marl.support.files import bundled
 from ev2marl.support.nested import leaves
 
 DEFAULT_CASE = "workplace"
-SERIES_KEYS = ("prices", "load", "pv", "setpoint")
+SERIES_KEYS = ("prices", "load", "pv", "setpoint", "carbon")
 FILE_KEYS = ("sessions", "ev2gym", *SERIES_KEYS)
 # A current means nothing without these, so whoever sets one has described the ports.
 _PORT_KEYS = ("topology.kind", "topology.voltage_v", "topology.phases")
+
+
+def names_a_file(config: Mapping[Any, Any], keys: Collection[str]) -> bool:
+    """Whether any of `keys` does. `carbon` may be a number instead."""
+    return any(config.get(key) and not isinstance(config[key], int | float) for key in keys)
 
 
 def case_name(config: Mapping[Any, Any]) -> str | None:
@@ -41,7 +46,7 @@ def implied(config: Mapping[Any, Any], chosen: Collection[str]) -> dict[str, Any
         if "step_minutes" in chosen and isinstance(minutes, int | float) and 0 < minutes <= 1440:
             # Fewer steps would leave part of every logged day out.
             values["steps"] = round(1440 / minutes)
-    if (log and not config.get("fit")) or any(config.get(key) for key in SERIES_KEYS):
+    if (log and not config.get("fit")) or names_a_file(config, SERIES_KEYS):
         values |= sections["series"]
     if config.get("setpoint"):
         values |= sections["setpoint"]

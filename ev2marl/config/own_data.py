@@ -53,6 +53,9 @@ class Read(Validated):
     load: SeriesReading
     pv: SeriesReading
     setpoint: SeriesReading
+    carbon: SeriesReading = SeriesReading.from_dict(
+        {key: None for key, field in SeriesReading.model_fields.items() if field.is_required()}
+    )
 
 
 class Borrow(Validated):
@@ -62,3 +65,4 @@ class Borrow(Validated):
     load: Year | None
     pv: Year | None
     setpoint: Year | None
+    carbon: Year | None = None

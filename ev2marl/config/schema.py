@@ -1,9 +1,10 @@
 """The types and ranges of all config keys. The files in `conf/` explain each."""
 
+import math
 from datetime import date, time
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ev2marl.config.own_data import Borrow, Read
 from ev2marl.config.policy import PolicyOptions
@@ -151,6 +152,19 @@ class Grid(Validated):
         return bool(self.load_peak_share if self.load_peak_kw is None else self.load_peak_kw)
 
 
+class Uncertainty(Validated):
+    """What policies are not told truly, or not yet."""
+
+    stated_departure: bool = False
+    published_prices: bool = False
+    publication_hour: Annotated[NonNegative, Field(le=24)] = 13.0
+    correlated_forecasts: bool = False
+    load_error: Share = 0.2
+    load_correlation: Share = 0.6
+    pv_error: Share = 0.4
+    pv_correlation: Share = 0.88
+
+
 class Settings(Validated):
     """A whole composed config. `task` also holds the top-level keys in `TASK_KEYS`."""
 
@@ -195,6 +209,18 @@ class Settings(Validated):
     figures: tuple[Literal["pdf", "png"], ...]
     workers: Annotated[Count, Field(le=1024)] | None
     ray_address: Name | None = None
+    uncertainty: Uncertainty = Uncertainty()
+    carbon: NonNegative | Name | None = None
+
+    @field_validator("carbon", mode="before")
+    @classmethod
+    def _check_carbon(cls, carbon: Any) -> Any:
+        is_number = isinstance(carbon, int | float) and not isinstance(carbon, bool)
+        require(
+            0 <= carbon < math.inf if is_number else carbon is None or isinstance(carbon, str),
+            f"should be a file, or g/kWh of at least 0, but is {carbon!r:.60}.",
+        )
+        return carbon
 
     @model_validator(mode="after")
     def _check_own_data(self) -> Self:
@@ -211,9 +237,9 @@ class Settings(Validated):
             require(bool(self.sessions) or not is_set, f"{text} needs a log. Add sessions=FILE.")
         for key, options in self.read:
             given = [f"read.{key}.{name}" for name, value in leaves(options.model_dump()) if value]
-            if key in ("load", "pv", "setpoint") and getattr(self.borrow, key):
+            if key in ("load", "pv", "setpoint", "carbon") and getattr(self.borrow, key):
                 given.append(f"borrow.{key}")
-            if given and getattr(self, key) is None:
+            if given and not isinstance(getattr(self, key), str):
                 raise ValueError(f"{given[0]} has no file to apply to. Add {key}=FILE.")
         return self
 

@@ -4,8 +4,19 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from ev2marl.scenario.parts import Phases
-from ev2marl.support.validation import Count, Name, NonNegative, Number, Positive, Validated
+from ev2marl.scenario.parts import Phases, StationKind
+from ev2marl.support.validation import (
+    Count,
+    Efficiency,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Share,
+    Validated,
+)
+
+BATTERY_KEYS = ("battery_kwh", "battery_kw", "battery_round_trip", "battery_start_soc")
 
 
 class ListedStation(Validated):
@@ -15,7 +26,7 @@ class ListedStation(Validated):
     count: Count = 1
     transformer: Name | None = None
     ports: Count | None = None
-    kind: Literal["ac", "dc"] | None = None
+    kind: StationKind | None = None
     voltage_v: Positive | None = None
     phases: Phases | None = None
     port_max_charge_a: NonNegative | None = None
@@ -25,6 +36,10 @@ class ListedStation(Validated):
     station_max_charge_a: NonNegative | None = None
     station_max_discharge_a: NonNegative | None = None
     price_factor: NonNegative | None = None
+    battery_kwh: Positive | None = None
+    battery_kw: Positive | None = None
+    battery_round_trip: Efficiency | None = None
+    battery_start_soc: Share | None = None
 
 
 class ListedTransformer(Validated):
@@ -65,3 +80,7 @@ class Topology(Validated):
     station_max_charge_a: NonNegative | None
     station_max_discharge_a: NonNegative | None
     price_factor: NonNegative
+    battery_kwh: NonNegative = 0.0
+    battery_kw: Positive | None = None
+    battery_round_trip: Efficiency = 0.85
+    battery_start_soc: Share = 0.5

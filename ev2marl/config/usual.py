@@ -14,7 +14,7 @@ from ev2marl.scenario import Task
 from ev2marl.support.files import bundled
 from ev2marl.support.nested import leaves
 
-_GROUPS = ("topology", "fleet", "behaviour", "market", "grid", "task")
+_GROUPS = ("topology", "fleet", "behaviour", "market", "grid", "task", "uncertainty")
 
 
 @functools.cache

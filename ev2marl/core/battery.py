@@ -25,7 +25,8 @@ def connect(port: Record, station: Record, session: Record) -> None:
         ev_min_kw, ev_max_kw = session.min_ac_kw, session.max_ac_kw
     port.plugged = True
     port.arrival = session.arrival
-    port.departure = session.departure
+    port.is_battery = session.is_battery
+    port.departure = port.stated_departure = session.departure
     port.energy_kwh = port.arrival_kwh = session.arrival_kwh
     port.power_kw = 0.0
     port.given_kwh = 0.0

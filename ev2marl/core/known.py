@@ -19,10 +19,14 @@ from ev2marl.core.layout import (
     Records,
     record,
 )
+from ev2marl.core.publication import known_prices
 from ev2marl.core.site import SiteArrays
 
 # A battery whose state is hidden is shown as one that never fills.
 BOTTOMLESS_KWH = 1e9
+
+# What is measured now moves a forecast by at most this factor, as one near zero says little.
+MOST_CORRECTION = 4.0
 
 # One limit in one step, as far as is known.
 OUTLOOK = record(
@@ -54,8 +58,16 @@ class Known:
         return self.__episodes.wall_clock_s[self._envs, self.step].copy()
 
     def prices(self, steps: int) -> Records:
-        """PRICE [env, tariff, step], from this step on. Far ahead, the last repeats."""
+        """PRICE [env, tariff, step], from this step on: the published ones, then a forecast."""
+        if self.__episodes.releases.size:
+            return known_prices(self.__episodes, self._envs, self.step, steps)
         return self._ahead(self.__episodes.prices, steps)
+
+    def carbon_g_per_kwh(self, steps: int) -> Floats:
+        """As [env, step], from this step on. Zero if the site has no carbon intensity."""
+        if self.__episodes.carbon_g_per_kwh.size:
+            return self._ahead(self.__episodes.carbon_g_per_kwh, steps)
+        return np.zeros((self._envs.stop - self._envs.start, steps))
 
     def setpoints_kw(self, steps: int) -> Floats:
         """As [env, step]. Those after the first hint at future EVs, so they need `reveal`."""
@@ -125,15 +137,35 @@ def fill_outlook(
     # Observations read many later steps, and mostly a transformer's series says all about them.
     is_plain = limit < len(site.transformers) and now + len(outlook) <= len(series)
     later = part(series, now, len(series))
+    is_corrected = is_plain and len(episodes.error_left) > 0
+    errors = _errors(later[0]) if is_corrected else (0.0, 0.0)
     for ahead in range(1, len(outlook) if is_plain else 0):
         step, grid = outlook[ahead], later[ahead]
         is_plain &= now >= grid.last_announced
         base_kw = grid.load_forecast_kw - grid.pv_forecast_kw
+        if is_corrected:
+            base_kw += _correction_kw(grid, errors, episodes.error_left[limit, ahead])
         found = _with_room(max_kw, min_kw, base_kw, grid.reduction_kw)
         step.base_kw, step.reduction_kw, step.most_kw, step.least_kw = found
     for ahead in range(min(len(outlook), 1) if is_plain else len(outlook)):
         step, found = outlook[ahead], outlook_at(site, episodes, env, limit, now, now + ahead)
         step.base_kw, step.reduction_kw, step.most_kw, step.least_kw = found
+
+
+@inner
+def _errors(grid: Record) -> tuple[float, float]:
+    """By what share of their forecasts a step's load and PV exceed them."""
+    load = grid.load_kw / grid.load_forecast_kw if grid.load_forecast_kw else 1.0
+    pv = grid.pv_kw / grid.pv_forecast_kw if grid.pv_forecast_kw else 1.0
+    return min(max(load, 0.0), MOST_CORRECTION) - 1, min(max(pv, 0.0), MOST_CORRECTION) - 1
+
+
+@inner
+def _correction_kw(grid: Record, errors: tuple[float, float], left: Floats) -> float:
+    """What the present `errors` add to a later step's forecast of load less PV."""
+    load_kw: float = grid.load_forecast_kw * errors[0] * left[0]
+    pv_kw: float = grid.pv_forecast_kw * errors[1] * left[1]
+    return load_kw - pv_kw
 
 
 @inner
@@ -163,6 +195,9 @@ def known_grid(episodes: Episodes, env: int, w: int, now: int, t: int) -> tuple[
     last = episodes.grid.shape[2] - 1
     grid = episodes.grid[env, w, natural(min(t, last))]
     base_kw = grid.load_kw - grid.pv_kw if t == now else grid.load_forecast_kw - grid.pv_forecast_kw
+    if t > now and len(episodes.error_left):
+        left = episodes.error_left[w, natural(min(t - now, last))]
+        base_kw += _correction_kw(grid, _errors(episodes.grid[env, w, natural(now)]), left)
     if t <= last and now >= grid.last_announced:
         return base_kw, grid.reduction_kw
     reduction_kw = 0.0

@@ -17,6 +17,8 @@ Integers = NDArray[np.int64]
 Indices = NDArray[np.uint32]
 Flags = NDArray[np.bool_]
 
+NEVER = 2**31 - 1
+
 
 def record(**fields: Any) -> np.dtype[Any]:
     """A record type with the given fields."""
@@ -32,6 +34,7 @@ STATION = record(
     end_loading="i4",
     phases="i4",
     is_dc="?",
+    is_battery="?",
     voltage_v="f8",
     max_charge_a="f8",
     max_discharge_a="f8",
@@ -63,6 +66,8 @@ SESSION = record(
     phases="i4",
     model="i4",  # index into the episode's model names
     number="i4",  # its place in the scenario's list
+    stated_departure="i4",  # 0 if the driver states the true one
+    is_battery="?",  # a site battery, which is there all episode and in no scenario's list
     arrival_kwh="f8",
     desired_kwh="f8",
     capacity_kwh="f8",
@@ -80,6 +85,8 @@ SESSION = record(
 
 PRICE = record(charge="f8", discharge="f8", charge_sum_before="f8")
 
+RELEASE = record(announced="i4", start="i4")
+
 GRID = record(
     load_kw="f8",
     pv_kw="f8",
@@ -95,6 +102,7 @@ EVENT = record(announced="i4", start="i4", end="i4", reduction_kw="f8")
 # What a station always knows of its EV, and what the two can do together.
 OBSERVED_FIELDS = {
     "plugged": "?",
+    "is_battery": "?",
     "station": "i4",
     "arrival": "i4",
     "power_kw": "f8",  # in the last step, grid side, negative when discharging
@@ -120,7 +128,8 @@ REVEALED_FIELDS = {
     "transition_soc": "f8",
     "steady_to_kwh": "f8",  # at the most power, where the taper sets in or the target is reached
     "tapering_hours": "f8",  # from there to the target
-    "departure": "i4",  # as stated; `next_event` is what unplugs it
+    "stated_departure": "i4",  # which may be past, or beyond the end; `next_event` unplugs it
+    "departure": "i4",  # the deadline: the same, but after this step and within the episode
 }
 
 # One port. A field that is in neither list above never reaches a policy: see `known.py`.
@@ -142,6 +151,14 @@ METER = record(
     profit="f8",
     unmet_kwh="f8",
     dissatisfaction="f8",
+    battery_shortfall_kwh="f8",
+)
+
+# The site's highest import so far, and how the last step came to it.
+PEAK = record(
+    standing_kw="f8",
+    before_kw="f8",  # as it stood before that step
+    drawn_kw="f8",  # in that step, by the stations that took power
 )
 
 # One limit in the last step.
@@ -176,3 +193,8 @@ class Episodes(NamedTuple):
     events: Records  # EVENT [env, transformer, slot], unused slots have end == 0
     sessions: Records  # SESSION [session], by env, then port, then arrival
     first_session: Integers  # [env + 1]
+    # These are empty unless the site has them.
+    carbon_g_per_kwh: Floats = np.zeros((0, 0))  # [env, time]
+    price_forecasts: Records = np.zeros((0, 0, 0), PRICE)  # as `prices`
+    releases: Records = np.zeros((0, 0), RELEASE)  # [env, slot] in order; unused ones are NEVER
+    error_left: Floats = np.zeros((0, 0, 0))  # [transformer, steps ahead, load or PV]

@@ -50,6 +50,8 @@ class Site:
         zone: tzinfo,
         currency: str,
         has_setpoint: bool,
+        has_carbon: bool = False,
+        states_departures: bool = False,
     ) -> None:
         self.stations = tuple(stations)
         self.transformers = tuple(transformers)
@@ -60,6 +62,10 @@ class Site:
         self.zone = zone
         self.currency = currency
         self.has_setpoint = has_setpoint
+        self.has_carbon = has_carbon
+        self.has_battery = any(station.battery for station in stations)
+        self.states_departures = states_departures
+        """Whether drivers may leave at another time than they state."""
         look_ahead = max(LOOK_AHEAD_STEPS, math.ceil(LOOK_AHEAD_HOURS / self.step_hours))
         # The observation after the last step looks ahead too.
         self.series_length = steps + 1 + look_ahead
@@ -82,7 +88,8 @@ class Site:
         rows["transformer"] = [number[station.transformer] for station in stations]
         rows["tariff"] = tariffs
         rows["first_port"] = first_ports
-        rows["is_dc"] = [station.kind == "dc" for station in stations]
+        rows["is_dc"] = [station.kind != "ac" for station in stations]
+        rows["is_battery"] = [station.kind == "battery" for station in stations]
         rows["port_kw"] = [port_kw(station) for station in stations]
 
         self.port_transformer: Integers = rows["transformer"][self.port_station].astype(np.int64)

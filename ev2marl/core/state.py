@@ -10,6 +10,8 @@ from ev2marl.core.layout import (
     FLOW,
     LOG,
     METER,
+    NEVER,
+    PEAK,
     PORT,
     Episodes,
     Floats,
@@ -19,8 +21,6 @@ from ev2marl.core.layout import (
     Records,
 )
 from ev2marl.core.site import SiteArrays
-
-NEVER = 2**31 - 1
 
 
 class State(NamedTuple):
@@ -37,9 +37,10 @@ class State(NamedTuple):
     wakes_at: Indices  # [env, station] the first step that has anything to do there
     awake: Indices  # [env, station] in order, those that are awake for the coming step
     awake_count: Integers  # [env] how much of `awake` is in use
+    peaks: Records  # PEAK [env]
 
 
-def initial_state(site: SiteArrays, episodes: Episodes) -> State:
+def initial_state(site: SiteArrays, episodes: Episodes, peak_so_far_kw: float = 0.0) -> State:
     """The state before the first step, with the EVs that are there from the start."""
     envs, stations, sessions = len(episodes.start_s), len(site.stations), episodes.sessions
     trace_start = np.zeros(len(sessions) + 1, np.int64)
@@ -55,6 +56,7 @@ def initial_state(site: SiteArrays, episodes: Episodes) -> State:
         wakes_at=np.zeros((envs, stations), np.uint32),
         awake=np.tile(np.arange(stations, dtype=np.uint32), (envs, 1)),
         awake_count=np.full(envs, stations, np.int64),
+        peaks=np.full(envs, np.array((peak_so_far_kw, peak_so_far_kw, 0.0), PEAK)),
     )
     _queue_first_sessions(site, episodes, state)
     return state
@@ -83,6 +85,9 @@ def arrive(port: Record, station: Record, episodes: Episodes, state: State) -> N
     session = episodes.sessions[port.session]
     connect(port, station, session)
     port.next_event = session.departure
+    if session.stated_departure:
+        port.stated_departure = session.stated_departure
+        port.departure = min(session.stated_departure, len(state.log))
     port.trace_at = state.trace_start[port.session] - port.arrival
 
 

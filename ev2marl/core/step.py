@@ -7,10 +7,10 @@ from ev2marl.compiler.intrinsics import natural
 from ev2marl.compiler.jit import inner
 from ev2marl.core.battery import respond
 from ev2marl.core.known import outlook_at
-from ev2marl.core.layout import Episodes, Floats, Record, Records
+from ev2marl.core.layout import NEVER, Episodes, Floats, Record, Records
 from ev2marl.core.limits import excess_kw, loadings_at
 from ev2marl.core.site import SiteArrays
-from ev2marl.core.state import NEVER, State, arrive, depart
+from ev2marl.core.state import State, arrive, depart
 
 
 class SetPoints(NamedTuple):
@@ -63,7 +63,7 @@ def _run_devices(
 ) -> None:
     """One station's batteries follow their set-points, and then its EVs leave and arrive."""
     station, meter, per_hour = site.stations[s], state.meters[env, s], 1 / site.step_hours
-    meter.unmet_kwh = meter.dissatisfaction = 0.0
+    meter.unmet_kwh = meter.dissatisfaction = meter.battery_shortfall_kwh = 0.0
     in_kwh, out_kwh, wakes_at = 0.0, 0.0, NEVER
     for slot in range(station.ports):
         p = natural(station.first_port + slot)
@@ -79,16 +79,28 @@ def _run_devices(
             state.trace_kwh[natural(port.trace_at + t)] = port.energy_kwh
             in_kwh += max(grid_kwh, 0.0)
             out_kwh += max(-grid_kwh, 0.0)
+            # An EV that overstays may leave after any step.
+            port.departure = max(port.departure, t + 2)
             if port.next_event == t + 1:
-                met = satisfaction(port.energy_kwh, port.desired_kwh)
-                meter.unmet_kwh += max(port.desired_kwh - port.energy_kwh, 0.0)
-                meter.dissatisfaction += math.exp(-dissatisfaction_decay * met)
+                _settle(port, meter, dissatisfaction_decay)
                 depart(port, p, episodes, env)
         if port.next_event == t + 1:
             arrive(port, station, episodes, state)
     state.wakes_at[env, s] = wakes_at
     meter.charged_kwh, meter.discharged_kwh = in_kwh, out_kwh
     meter.power_kw, meter.throughput_kwh = (in_kwh - out_kwh) * per_hour, in_kwh + out_kwh
+
+
+@inner
+def _settle(port: Record, meter: Record, dissatisfaction_decay: float) -> None:
+    """Meter what a leaving EV lacks, or a site battery at the episode's end."""
+    lacking_kwh = max(port.desired_kwh - port.energy_kwh, 0.0)
+    if port.is_battery:
+        meter.battery_shortfall_kwh = lacking_kwh
+    else:
+        met = satisfaction(port.energy_kwh, port.desired_kwh)
+        meter.unmet_kwh += lacking_kwh
+        meter.dissatisfaction += math.exp(-dissatisfaction_decay * met)
 
 
 @inner
@@ -112,8 +124,8 @@ def _bill(price: Record, meter: Record, log: Record) -> None:
 
 @inner
 def _check_limits(site: SiteArrays, episodes: Episodes, state: State, env: int, t: int) -> None:
-    """Each limit's room and overload, and the site's power."""
-    log = state.log[t, env]
+    """Each limit's room and overload, and the site's power and peak."""
+    log, peak, drawn_kw = state.log[t, env], state.peaks[env], 0.0
     for limit in range(len(site.limits)):
         flow = state.flows[env, limit]
         base_kw, _, flow.room_up_kw, flow.room_down_kw = outlook_at(
@@ -127,6 +139,9 @@ def _check_limits(site: SiteArrays, episodes: Episodes, state: State, env: int, 
             state.transformer_ev_kw[t, env, limit] = ev_kw
             log.ev_power_kw += ev_kw
             log.site_power_kw += ev_kw + base_kw
+            drawn_kw += flow.drawn_kw
+    peak.before_kw, peak.drawn_kw = peak.standing_kw, drawn_kw
+    peak.standing_kw = max(peak.standing_kw, log.site_power_kw)
 
 
 @inner

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 from ev2marl.config import Settings, cases
 from ev2marl.config.schema import EvModel
-from ev2marl.config.topology import ListedStation, Topology
+from ev2marl.config.topology import BATTERY_KEYS, ListedStation, Topology
 from ev2marl.core.site import Site
 from ev2marl.generate.fleet import ev_models
 from ev2marl.generate.notes import Notes
 from ev2marl.generate.topology import with_file
+from ev2marl.scenario import Station
 from ev2marl.support.nested import leaves
 from ev2marl.tasks.terms import Tracking, has_term
 
@@ -26,6 +27,7 @@ class _Run:
     def __init__(self, settings: Settings, site: Site) -> None:
         self.settings, self.site = settings, site
         self.grid, self.fleet, self.task = settings.grid, settings.fleet, settings.task
+        self.uncertainty = settings.uncertainty
 
     @cached_property
     def topology(self) -> Topology:
@@ -39,6 +41,18 @@ class _Run:
 
     def each_has(self, parts: object, key: str) -> bool:
         return isinstance(parts, tuple) and all(getattr(p, key) is not None for p in parts)
+
+    @property
+    def chargers(self) -> list[Station]:
+        return [station for station in self.site.stations if not station.battery]
+
+    @property
+    def has_load(self) -> bool:
+        return bool(self.grid.has_load or self.settings.load)
+
+    @property
+    def has_pv(self) -> bool:
+        return bool(self.grid.pv_kwp_per_port or self.settings.pv)
 
     @property
     def is_rated_by_log(self) -> bool:
@@ -120,12 +134,21 @@ _RULES = (
         lambda run: run.each_has(run.topology.transformers, "min_kw"),
         "every transformer has its own min_kw, in topology.transformers or a topology file",
     ),
-    *(_own_in_stations(key) for key in ListedStation.model_fields if key in Topology.model_fields),
+    _Rule(
+        "topology.battery_* task.battery_shortfall_per_kwh",
+        lambda run: not run.site.has_battery,
+        "the site has no battery (topology.battery_kwh)",
+    ),
+    *(
+        _own_in_stations(key)
+        for key in ListedStation.model_fields
+        if key in Topology.model_fields and key not in BATTERY_KEYS
+    ),
     _Rule(
         "topology.ports",
         lambda run: (
             run.topology.stations is None
-            and all(station.ports > run.topology.ports for station in run.site.stations)
+            and all(station.ports > run.topology.ports for station in run.chargers)
         ),
         "the log needs more ports at every station",
     ),
@@ -136,13 +159,13 @@ _RULES = (
     ),
     _Rule(
         "topology.phases",
-        lambda run: all(station.kind == "dc" for station in run.site.stations),
+        lambda run: all(station.kind == "dc" for station in run.chargers),
         "every station is DC",
     ),
     _Rule(
         "topology.port_min_discharge_a topology.station_max_discharge_a "
         "fleet.all_discharge fleet.discharge_efficiency",
-        lambda run: not any(station.port_max_discharge_a for station in run.site.stations),
+        lambda run: not any(station.port_max_discharge_a for station in run.chargers),
         "port_max_discharge_a is 0 at every station, which turns V2G off",
     ),
     _Rule("fleet.models", lambda run: run.fleet.file, "{models} lists the models"),
@@ -162,13 +185,31 @@ _RULES = (
         "the load's peak is 0 (grid.load_peak_share or grid.load_peak_kw)",
     ),
     _Rule(
-        "grid.forecast_noise",
-        lambda run: (
-            not any(
-                (run.grid.has_load, run.grid.pv_kwp_per_port, run.settings.load, run.settings.pv)
-            )
-        ),
+        "grid.forecast_noise uncertainty.correlated_forecasts",
+        lambda run: not (run.has_load or run.has_pv),
         "the site has no load or PV to forecast",
+    ),
+    _Rule(
+        "grid.forecast_noise",
+        lambda run: run.uncertainty.correlated_forecasts,
+        "uncertainty.load_error and uncertainty.pv_error size correlated forecasts",
+    ),
+    _Rule(
+        "uncertainty.load_* uncertainty.pv_*",
+        lambda run: not run.uncertainty.correlated_forecasts,
+        "uncertainty.correlated_forecasts=false",
+    ),
+    _Rule("uncertainty.load_*", lambda run: not run.has_load, "the site has no load"),
+    _Rule("uncertainty.pv_*", lambda run: not run.has_pv, "the site has no PV"),
+    _Rule(
+        "uncertainty.publication_hour",
+        lambda run: not run.uncertainty.published_prices,
+        "uncertainty.published_prices=false",
+    ),
+    _Rule(
+        "uncertainty.stated_departure",
+        lambda run: run.uncertainty.stated_departure and not run.task.reveals,
+        "this task hides departures (reveal)",
     ),
     _Rule(
         "grid.demand_response.*_spread* grid.demand_response.*_hour grid.demand_response.*minutes",
@@ -186,7 +227,7 @@ _RULES = (
         "task=profit has no setpoint",
     ),
     _Rule(
-        "task.*_per_kwh task.dissatisfaction_*",
+        "task.*_per_k* task.peak_* task.dissatisfaction_*",
         lambda run: has_term(run.task, Tracking),
         "task=tracking rewards only the distance from the setpoint",
     ),
@@ -195,6 +236,7 @@ _RULES = (
         lambda run: not run.task.dissatisfaction_scale,
         "task.dissatisfaction_scale is 0",
     ),
+    _Rule("task.peak_so_far_kw", lambda run: not run.task.peak_per_kw, "task.peak_per_kw is 0"),
     _Rule("safety_reserve", lambda run: not run.settings.safety, "safety=false"),
 )
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ev2marl.core.episodes import ev_rows
 from ev2marl.envs.simulation import Simulation
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.custom import Episode, finite_array
@@ -24,7 +25,7 @@ def metrics(simulation: Simulation) -> dict[str, NDArray[Any]]:
         simulation.t,
         setup.source.degradation,
         site.has_setpoint,
-        term_metrics(simulation.ledger),
+        term_metrics(simulation.ledger, simulation.task, site),
     )
     if simulation.safety is not None:
         built_in |= simulation.safety.metrics()
@@ -56,7 +57,7 @@ def history(simulation: Simulation, env: int) -> pd.DataFrame:
     site, episodes, steps = simulation.site, simulation.episodes, simulation.t
     log, grid = simulation.state.log[:steps, env], episodes.grid[env, :, :steps]
     utc_s = episodes.start_s[env] + site.step_s * np.arange(steps)
-    stays = episodes.sessions[episodes.first_session[env] : episodes.first_session[env + 1]]
+    stays = episodes.sessions[ev_rows(episodes, env)]
     arrived, left = (
         np.bincount(stays[k], minlength=site.steps + 1) for k in ("arrival", "departure")
     )
@@ -76,14 +77,30 @@ def history(simulation: Simulation, env: int) -> pd.DataFrame:
         columns[name] = log[name]
     if not site.has_setpoint:
         del columns["setpoint_kw"]
+    if site.has_carbon:
+        columns["carbon_g_per_kwh"] = episodes.carbon_g_per_kwh[env, :steps]
+    if site.has_battery:
+        columns["battery_kw"], columns["battery_kwh"] = _batteries(simulation, env)
     return pd.DataFrame(columns, copy=True).rename_axis("step")
+
+
+def _batteries(simulation: Simulation, env: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The site batteries' grid-side power in each step so far, and their energy after it."""
+    episodes, state = simulation.episodes, simulation.state
+    rows = np.arange(episodes.first_session[env], episodes.first_session[env + 1])
+    rows = rows[episodes.sessions["is_battery"][rows]]
+    each = episodes.sessions[rows, np.newaxis]
+    energy_kwh = state.trace_kwh[np.add.outer(state.trace_start[rows], np.arange(simulation.t))]
+    gain_kw = np.diff(energy_kwh, prepend=each["arrival_kwh"]) / simulation.site.step_hours
+    per_gain = np.where(gain_kw > 0, 1 / each["charge_efficiency"], each["discharge_efficiency"])
+    return (gain_kw * per_gain).sum(axis=0), energy_kwh.sum(axis=0)
 
 
 def sessions(simulation: Simulation, env: int) -> pd.DataFrame:
     """One row per EV that has left, indexed by its place in `scenario.sessions`."""
     simulation.require_started()
     site, episodes, state = simulation.site, simulation.episodes, simulation.state
-    rows = np.arange(episodes.first_session[env], episodes.first_session[env + 1])
+    rows = ev_rows(episodes, env)
     rows = rows[episodes.sessions["departure"][rows] <= simulation.t]
     stays = episodes.sessions[rows]
     columns = {
@@ -95,4 +112,7 @@ def sessions(simulation: Simulation, env: int) -> pd.DataFrame:
         },
         "departure_kwh": state.trace_kwh[state.trace_start[rows + 1] - 1],
     }
+    if site.states_departures:
+        stated = stays["stated_departure"]
+        columns["stated_departure"] = np.where(stated > 0, stated, stays["departure"])
     return pd.DataFrame(columns, pd.Index(stays["number"], name="session")).sort_index()

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ev2marl.compiler.jit import IS_COMPILED, unchecked
 from ev2marl.core.known import Known, known_ports
 from ev2marl.core.layout import Episodes, Floats, Floats32
+from ev2marl.core.publication import PublishedPrices
 from ev2marl.core.state import State, initial_state
 from ev2marl.envs.advance import step_and_observe
 from ev2marl.envs.memory import check_memory
@@ -87,11 +88,13 @@ class Simulation:
         seeds = self._seeder(seed, self.seeds)
         self._let_go()
         episodes = self.setup.source.draw(seeds, self._pool.aside if self._pool else None)
-        state = initial_state(self.site.arrays, episodes)
+        state = initial_state(self.site.arrays, episodes, self.task.peak_so_far_kw)
+        self._published = PublishedPrices(self.site, episodes) if episodes.releases.size else None
+        seen = episodes._replace(prices=self._published.prices) if self._published else episodes
         ledger = new_ledger(self.task, self.num_envs)
         # Together, so that an interrupt never pairs one episode with another's state.
         self.episodes, self.state, self.ledger, self.t = episodes, state, ledger, 0
-        self._world = (self.site.arrays, episodes, state, ledger)
+        self._world = (self.site.arrays, seen, state, ledger)
         if self.safety is not None:
             self.safety.reset(self.num_envs)
         self.observations = np.empty(self.observation_shape, np.float32)
@@ -110,6 +113,8 @@ class Simulation:
             actions = self.safety(self.episodes, self.state.ports, self.t, actions)
         observations = np.empty(self.observation_shape, np.float32)
         rewards = np.empty(self._reward_shape)
+        if self._published is not None and np.isfinite(actions).all():
+            self._published.advance_to(self.t + 1)
         if not self._advance(actions, rewards, observations):
             self._unfinished = False
             env, port = np.argwhere(~np.isfinite(actions))[0]
@@ -175,8 +180,10 @@ class Simulation:
         in_paper = None
         if self.task.flat_observation == "paper":
             in_paper = self.observe(self.features, as_in_paper=True)[:, 0]
-        ports = self.state.ports
-        view = View(self.site, self.task, self.episodes, ports, seen, in_paper, self.t, env)
+        ports, peak_kw = self.state.ports, self.state.peaks["standing_kw"]
+        view = View(
+            self.site, self.task, self.episodes, ports, seen, in_paper, self.t, env, peak_kw
+        )
         view.observations = view.observations.copy()
         if self.task.observe == "local":
             heard = self.observe(Features.of(self.site, self.task, observe="broadcast"))
@@ -207,7 +214,7 @@ class Simulation:
             self._pool.recall()
         # Only where two episodes might not fit, as freeing first made steps a tenth slower.
         if self._memory_share > TIGHT_MEMORY_SHARE:
-            for name in ("observations", "_world", "episodes", "state"):
+            for name in ("observations", "_world", "_published", "episodes", "state"):
                 self.__dict__.pop(name, None)
 
     def _require_env(self, env: int) -> None:
@@ -223,7 +230,8 @@ class Simulation:
     def _add_queue(self, features: Features, observations: Floats32) -> None:
         known = Known(self.site.arrays, self.episodes, slice(0, self.num_envs), self.t)
         ports = known_ports(self.state.ports, features.reveal)
-        queue_writer(features, self.site, self.task)(known, ports, observations)
+        peak_kw = self.state.peaks["standing_kw"]
+        queue_writer(features, self.site, self.task)(known, ports, peak_kw, observations)
 
     def _new_writer(self, features: Features, as_in_paper: bool) -> writer.Writer:
         form = writer.PAPER_TRACKING if has_term(self.task, Tracking) else writer.PAPER_PROFIT
@@ -239,7 +247,7 @@ class Simulation:
         return amounts_by_station(self.site.arrays, self.episodes, self.state, self.t - 1)
 
     def _weighted(self, amounts: Floats) -> dict[str, Floats]:
-        places = {term.name: ALL_TERMS.index(type(term)) for term in terms_of(self.task)}
+        places = {term.name: ALL_TERMS.index(type(term)) for term in terms_of(self.task, self.site)}
         return {name: self.ledger.weights[k] * amounts[k] for name, k in places.items()}
 
     def _pay_custom(self, function: Any) -> Floats:

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from ev2marl.config.schema import Settings, Split
-from ev2marl.core.episodes import derive, unpack
+from ev2marl.core.episodes import derive, unpack, with_site_parts
 from ev2marl.core.layout import GRID, Episodes, Floats, Integers, Records
 from ev2marl.core.site import Site, port_kw
-from ev2marl.generate import fitted, grid, log_site, stays
+from ev2marl.generate import fitted, forecasts, grid, log_site, stays
+from ev2marl.generate.batteries import lay_out_batteries, without_batteries
+from ev2marl.generate.carbon import CarbonIntensity
 from ev2marl.generate.days import Days, parse_start, starts_s
 from ev2marl.generate.fleet import ev_models, fleet_table
 from ev2marl.generate.log import Log
@@ -24,12 +26,14 @@ from ev2marl.generate.series import Series, own_power
 from ev2marl.generate.sessions import draw_sessions, habits_of
 from ev2marl.generate.setpoint import draw_setpoint
 from ev2marl.generate.splits import seeds_in
+from ev2marl.generate.statements import draw_statements
 from ev2marl.generate.streams import Seeds
 from ev2marl.generate.topology import lay_out, port_count, with_file
 from ev2marl.scenario import Scenario, Station, Transformer
 from ev2marl.scenario.limits import check_size
 from ev2marl.scenario.task_kinds import TASK_KINDS
 from ev2marl.scenario.time import zone_named
+from ev2marl.support.errors import InputError
 
 Aside = Callable[[Callable[[], Any]], Callable[[], Any]]
 """Starts a job on another thread, and gives a function for its result."""
@@ -55,15 +59,27 @@ class Generator:
             log = Log(settings, notes) if settings.sessions else None
             self.settings = settings = _with_clock(settings, log, notes) if log else settings
             self._power = own_power(settings, notes)
-            self._build_site(log, notes)
+            self._carbon = CarbonIntensity(settings)
+            batteries = self._build_site(log, notes)
             models = ev_models(settings.fleet, notes)
+        # Days are drawn for the chargers alone, so a battery changes none of them.
+        self._chargers = site = self.site
+        if batteries:
+            self.site = self._site_with([*site.stations, *batteries], site.transformers)
+        try:
+            self.task.check_site(site.has_carbon, bool(batteries))
+        except ValueError as error:
+            raise InputError(f"config: {error}") from None
         self._model_names = [model.name for model in models]
-        self._fleet = fleet_table(settings.fleet, models, self.site)
-        self._habits = habits_of(settings.behaviour, self.site)
+        self._fleet = fleet_table(settings.fleet, models, site)
+        self._habits = habits_of(settings.behaviour, site)
         if log:
             self._model_names += [f"{name} (enlarged)" for name in self._model_names]
             notes.add(*_car_notes(self._fleet.models), *_added_notes(settings))
-        needs = {"prices": self._prices.series} if self._prices.series else {}
+        dated = {"prices": self._prices.series, "carbon": self._carbon.series}
+        needs = {key: series for key, series in dated.items() if series}
+        if settings.uncertainty.published_prices and "prices" not in needs:
+            notes.add("uncertainty.published_prices has no effect: a tariff is known in advance.")
         self.days = Days(
             settings, self.site, default_split, needs | self._power, self.logged, notes
         )
@@ -72,7 +88,7 @@ class Generator:
         limits_kw = self.site.arrays.transformers["max_kw"]
         self._shares = (limits_kw / limits_kw.sum())[:, np.newaxis]
         notes.add(*_power_notes(self._power, limits_kw))
-        overruled = Overruled(settings, self.site, self.draw)
+        overruled = Overruled(settings, site, self._draw_for_chargers)
         notes.add(*overruled.prices(), *overruled.grid())
         if not log:
             notes.add(*overruled.behaviour(self._habits))
@@ -83,23 +99,32 @@ class Generator:
 
         The grid is drawn `aside`, while this thread draws the EVs and prices.
         """
-        site, settings = self.site, self.settings
+        return with_site_parts(self.site, self._draw_for_chargers(seeds, aside))
+
+    def _draw_for_chargers(self, seeds: Seeds, aside: Aside | None = None) -> Episodes:
+        site, settings = self._chargers, self.settings
         given, seeds = seeds, seeds_in(self.days.drawn_as, seeds)
         start_s, clock_s = self.days.draw(seeds if self.logged is None else given)
         draw_grid = functools.partial(self._draw_grid, seeds, start_s, clock_s)
         grid_drawn = aside(draw_grid) if aside else draw_grid
         sessions, first_session = self._draw_sessions(seeds, start_s, clock_s)
-        prices = self._prices.per_step(self.days.in_series("prices", start_s), clock_s, site.step_s)
+        if site.states_departures:
+            # A real day is the same for every seed.
+            stating = seeds if self.logged is None else start_s.astype(np.uint64)
+            draw_statements(site.step_hours, stating, sessions, first_session)
+        elif self.logged is not None:
+            sessions["stated_departure"] = 0
+        market = self._market_series(start_s, clock_s)
         carried, events = grid_drawn()
         episodes = Episodes(
             start_s=start_s,
             wall_clock_s=clock_s,
-            prices=prices,
             setpoint_kw=np.zeros(clock_s.shape),
             grid=carried,
             events=events,
             sessions=sessions,
             first_session=first_session,
+            **market,
         )
         derive(episodes)
         if "setpoint" in self._power:
@@ -120,19 +145,37 @@ class Generator:
             degradation=self.degradation,
         )
 
-    def _build_site(self, log: Log | None, notes: Notes) -> None:
+    def _market_series(self, start_s: Integers, clock_s: Integers) -> dict[str, Any]:
+        """The fields of `Episodes` that hold prices, their publication, and carbon."""
+        site, uncertainty = self.site, self.settings.uncertainty
+        from_s = self.days.in_series("prices", start_s)
+        fields = {"prices": self._prices.per_step(from_s, clock_s, site.step_s)}
+        if uncertainty.published_prices and self._prices.series:
+            releases = forecasts.price_releases(clock_s, site.step_s, uncertainty.publication_hour)
+            ahead = self._prices.forecasts(from_s, site.series_length, site.step_s, releases)
+            fields |= {"releases": releases, "price_forecasts": ahead}
+        if site.has_carbon:
+            from_s = self.days.in_series("carbon", start_s)
+            fields["carbon_g_per_kwh"] = self._carbon.per_step(site, from_s)
+        return fields
+
+    def _build_site(self, log: Log | None, notes: Notes) -> list[Station]:
+        """Set the site of the chargers, and give the batteries that are to join them."""
         settings = self.settings
-        topology = with_file(settings.topology, notes)
+        topology, listed_batteries = without_batteries(with_file(settings.topology, notes))
         if log:
             topology = log_site.with_stations(topology, log, notes)
         check_size(port_count(topology), settings.steps, settings.step_minutes)
         # Where the log sizes the transformers, its stays must first be seated on the stations.
         kw_per_port = topology.transformer_kw_per_port
         stations, transformers, factors = lay_out(topology, kw_per_port or 1.0)
-        self._prices = Prices(settings, [station.name for station in stations], factors, notes)
+        names, feeds = [station.name for station in stations], [w.name for w in transformers]
+        batteries, battery_factors = lay_out_batteries(topology, listed_batteries, names, feeds)
+        names += [battery.name for battery in batteries]
+        self._prices = Prices(settings, names, factors + battery_factors, notes)
         self.site = site = self._site_with(stations, transformers)
         if log is None:
-            return
+            return batteries
         if settings.fit:
             own = fitted.fitted_stays(log, site.step_s)
             self._fitted = fitted.fit(log, own, site, notes)
@@ -151,18 +194,27 @@ class Generator:
                     "topology.transformer_max_kw sets the real limit."
                 )
             self.site = self._site_with(stations, sized)
+        return batteries
 
     def _site_with(self, stations: Sequence[Station], transformers: Sequence[Transformer]) -> Site:
-        settings = self.settings
+        settings, uncertainty = self.settings, self.settings.uncertainty
+        if uncertainty.correlated_forecasts:
+            fading = {
+                "load_error_correlation": uncertainty.load_correlation,
+                "pv_error_correlation": uncertainty.pv_correlation,
+            }
+            transformers = [transformer.replace(**fading) for transformer in transformers]
         return Site(
             stations,
             transformers,
-            tariffs=self._prices.tariffs,
+            tariffs=self._prices.tariffs[: len(stations)],
             steps=settings.steps,
             step_minutes=settings.step_minutes,
             zone=zone_named(str(settings.timezone)),
             currency=self._prices.currency,
             has_setpoint=TASK_KINDS[self.task.name].needs_setpoint or settings.setpoint is not None,
+            has_carbon=settings.carbon is not None,
+            states_departures=uncertainty.stated_departure,
         )
 
     def _first_start_s(self, log: Log) -> int:
@@ -176,13 +228,14 @@ class Generator:
     def _draw_sessions(
         self, seeds: Seeds, start_s: Integers, clock_s: Integers
     ) -> tuple[Records, Integers]:
+        site = self._chargers
         if self.logged is not None:
-            visits, first = stays.cut(self.site, self.logged, start_s)
+            visits, first = stays.cut(site, self.logged, start_s)
         elif self._fitted is not None:
-            visits, first = fitted.draw_visits(self.site, self._fitted, seeds, clock_s)
+            visits, first = fitted.draw_visits(site, self._fitted, seeds, clock_s)
         else:
-            return draw_sessions(self.site, self._habits, self._fleet, seeds, clock_s)
-        return stays.with_cars(self.site, self._fleet, visits, first), first
+            return draw_sessions(site, self._habits, self._fleet, seeds, clock_s)
+        return stays.with_cars(site, self._fleet, visits, first), first
 
     def _own_kw(self, key: str, start_s: Integers) -> Floats:
         from_s = self.days.in_series(key, start_s)
@@ -192,7 +245,7 @@ class Generator:
         self, seeds: Seeds, start_s: Integers, clock_s: Integers
     ) -> tuple[Records, Records]:
         """The transformers' series, and their demand-response events."""
-        site, settings, own = self.site, self.settings.grid, self._power
+        site, settings, own = self._chargers, self.settings.grid, self._power
         carried = np.zeros((len(seeds), len(site.transformers), site.series_length), GRID)
         if "load" in own:
             carried["load_kw"] = self._own_kw("load", start_s) * self._shares
@@ -202,7 +255,9 @@ class Generator:
             carried["pv_kw"] = self._own_kw("pv", start_s) * self._shares
         elif settings.pv_kwp_per_port:
             grid.draw_pv(site, settings, seeds, start_s + self.days.standard_offset_s, carried)
-        if settings.has_load or settings.pv_kwp_per_port or "load" in own or "pv" in own:
+        if self.settings.uncertainty.correlated_forecasts:
+            forecasts.draw_correlated(self.settings.uncertainty, site.step_hours, seeds, carried)
+        elif settings.has_load or settings.pv_kwp_per_port or "load" in own or "pv" in own:
             grid.draw_forecasts(settings.forecast_noise, seeds, carried)
         return carried, grid.draw_events(site, settings.demand_response, seeds, clock_s, carried)
 

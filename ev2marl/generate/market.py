@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ev2marl.config.schema import Settings
-from ev2marl.core.layout import PRICE, Integers, Records
+from ev2marl.core.layout import PRICE, Floats, Integers, Records
 from ev2marl.generate import data
+from ev2marl.generate.forecasts import forecast_prices
 from ev2marl.generate.notes import Notes
 from ev2marl.generate.resampling import RegularSeries
 from ev2marl.generate.series import Series, reading_options, signal_of
@@ -48,6 +49,15 @@ class Prices:
             means = means.reshape(*clock_s.shape, -1).transpose(0, 2, 1)
         else:
             means = self._signal.per_step(from_s, step_s, clock_s.shape[1])
+        return self._as_prices(means)
+
+    def forecasts(self, from_s: Integers, length: int, step_s: int, releases: Records) -> Records:
+        """The same for a series, as forecast before each of its `releases`."""
+        means = self._signal.per_step(from_s, step_s, length)
+        forecast_prices(self._signal, from_s, step_s, releases, means)
+        return self._as_prices(means)
+
+    def _as_prices(self, means: Floats) -> Records:
         buying = selling = means[:, self._columns] * self._factors
         if self._selling_column is not None:
             selling = means[:, [self._selling_column]] * self._factors

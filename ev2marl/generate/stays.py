@@ -6,7 +6,7 @@ import numpy as np
 
 from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.battery import connect
-from ev2marl.core.layout import PORT, SESSION, Floats, Integers, Record, Records, record
+from ev2marl.core.layout import NEVER, PORT, SESSION, Floats, Integers, Record, Records, record
 from ev2marl.core.site import Site
 from ev2marl.generate import streams
 from ev2marl.generate.fleet import FleetTable
@@ -20,10 +20,13 @@ STAY = record(
     arrival_s="i8",
     departure_s="i8",
     energy_kwh="f8",  # grid side
+    stated_s="i8",  # when its driver said that they would leave; 0 if they did not
 )
 
 # The part of a stay that lies in one episode.
-VISIT = record(port="i8", arrival="i8", departure="i8", energy_kwh="f8", car_draw="f8")
+VISIT = record(
+    port="i8", arrival="i8", departure="i8", stated_departure="i8", energy_kwh="f8", car_draw="f8"
+)
 
 
 @kernel
@@ -90,6 +93,7 @@ def fill_visit(visit: Record, port: int, span: tuple[int, int], steps: int, kwh:
     """The part of a stay of `span` steps that lies in the episode, with its share of the energy."""
     visit.port, visit.arrival, visit.departure = port, max(span[0], 0), min(span[1], steps)
     visit.energy_kwh = kwh * (visit.departure - visit.arrival) / (span[1] - span[0])
+    visit.stated_departure = 0
 
 
 @kernel
@@ -121,6 +125,9 @@ def _cut(
                 if count < len(visits):
                     visit = visits[count]
                     fill_visit(visit, port, (arrival, departure), steps, stays[k].energy_kwh)
+                    if stays[k].stated_s:
+                        stated = (stays[k].stated_s - start_s[env] + step_s // 2) // step_s
+                        visit.stated_departure = min(max(stated, visit.arrival + 1), NEVER)
                     # A real day is the same for every seed, cars and all.
                     stream = streams.open_stream(np.uint64(0), streams.ARRIVALS, k)
                     _, visit.car_draw = streams.uniform(stream)
@@ -187,5 +194,6 @@ def _equip(
                 session.max_ac_kw = max(session.max_ac_kw, mean_kw)
         session.port, session.arrival = visit.port, visit.arrival
         session.departure, session.transition_soc = visit.departure, 1.0
+        session.stated_departure = visit.stated_departure
         session.desired_kwh = session.capacity_kwh
         session.arrival_kwh = session.capacity_kwh - gain_kwh

@@ -18,6 +18,7 @@ Stream = np.uint64
 
 # Each number is part of what a seed means, so none may change.
 DAY, ARRIVALS, LOAD, PV, FORECAST, DEMAND_RESPONSE, SETPOINT, NEXT_EPISODE = range(1, 9)
+STATEMENTS, FORECAST_ERRORS = range(9, 11)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _BLOCK = 32

@@ -34,6 +34,12 @@ MOMENT = record(
     rated_ev_kw="f8",
     wanting_kw="f8",
     room_kw="f8",
+    plugged_kw="f8",
+    base_kw="f8",  # load less PV
+    peak_kw="f8",  # the highest import so far
+    limit_kw="f8",
+    carbon_g_per_kwh="f8",
+    later_carbon_g_per_kwh="f8",  # the mean of the next four hours
 )
 
 

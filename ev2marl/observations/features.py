@@ -8,9 +8,10 @@ import numpy as np
 
 from ev2marl.core.layout import Integers
 from ev2marl.core.site import Site
-from ev2marl.observations import broadcast, local
+from ev2marl.observations import broadcast, local, operator
 from ev2marl.observations.block import Block
 from ev2marl.observations.queue import blocks as queue
+from ev2marl.observations.queue import peak
 from ev2marl.scenario import Task
 
 # It changes only if a feature keeps its name and changes its meaning.
@@ -29,6 +30,12 @@ BLOCKS = (
     queue.OWN_REVEALED,
     queue.PLACE,
     queue.PLACE_REVEALED,
+    operator.BATTERY,
+    operator.CARBON,
+    operator.PEAK,
+    operator.PEAK_ROOM,
+    peak.PLACE,
+    peak.PLACE_REVEALED,
 )
 
 

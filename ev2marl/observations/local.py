@@ -153,8 +153,8 @@ def need(at: AtPort) -> float:
 
 @REVEALED.feature
 def time_left(at: AtPort) -> float:
-    """The time until it leaves."""
-    return soft((at.port.departure - at.t) * at.step_hours, TIME_SCALE_HOURS)
+    """The time until its stated departure; negative once that has passed."""
+    return soft((at.port.stated_departure - at.t) * at.step_hours, TIME_SCALE_HOURS)
 
 
 @REVEALED.feature

@@ -55,5 +55,5 @@ def write_profit(
     for port in ports:
         shown = port.plugged and reveal
         out[at] = port.energy_kwh / port.capacity_kwh if shown else 0.0
-        out[at + 1] = port.departure - t if shown else 0.0
+        out[at + 1] = port.stated_departure - t if shown else 0.0
         at += 2

@@ -7,9 +7,10 @@ import numpy as np
 
 from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.known import KNOWN_PORT, Known
-from ev2marl.core.layout import Floats, Floats32, Records
+from ev2marl.core.layout import LOADING, Floats, Floats32, Integers, Records
 from ev2marl.core.site import Site, SiteArrays
 from ev2marl.observations.features import BLOCKS, Features
+from ev2marl.observations.queue import peak
 from ev2marl.observations.queue.blocks import InQueue
 from ev2marl.observations.queue.fleet import FLEET, PART, count_fleet, split_setpoint
 from ev2marl.observations.queue.reports import REPORT, Terms, report_station
@@ -32,9 +33,10 @@ _write_port = blocks_of("queue")
 class _Work(NamedTuple):
     columns: tuple[int, ...]
     port_size: int
-    by_limit: Records  # LOADING, in the order of the limits
+    by_limit: Records  # LOADING, in the order of the limits; with a peak charge, that comes last
+    queued: Integers  # [limit] how many of those it has
     reports: Records  # REPORT [port]
-    places: Records  # PLACE [port]
+    places: Records  # PLACE [under the limits or under the peak, port]
     fleet: Records  # FLEET [1]
     parts: Records  # PART [port]
     scratch: Scratch
@@ -43,16 +45,21 @@ class _Work(NamedTuple):
 class QueueWriter:
     """Fills the queue's columns of one layout on one site."""
 
-    def __init__(self, features: Features, site: Site, terms: Terms) -> None:
+    def __init__(self, features: Features, site: Site, terms: Terms, carbon_per_kg: float) -> None:
         self._site, self._terms, ports, loadings = site, terms, site.ports, site.arrays.loadings
+        self._carbon_per_kg, self._has_peak = carbon_per_kg, peak.PLACE in features.blocks
+        if self._has_peak:
+            everyone = [(s, len(site.limits), 1.0) for s in range(len(site.agents))]
+            loadings = np.append(loadings, np.array(everyone, LOADING)).astype(LOADING)
         self._horizon = steps = round(STAY_HOURS / site.step_hours) + 1
         integers = np.zeros((2, ports), np.int64)
         self._work = _Work(
             tuple(map(features.column_of, BLOCKS)),
             len(features.port),
             loadings[np.argsort(loadings["limit"], kind="stable")],
+            np.bincount(loadings["limit"], minlength=len(site.limits)),
             np.zeros(ports, REPORT),
-            np.zeros(ports, PLACE),
+            np.zeros((2, ports), PLACE),
             np.zeros(1, FLEET),
             np.zeros(ports, PART),
             Scratch(
@@ -64,10 +71,17 @@ class QueueWriter:
             ),
         )
 
-    def __call__(self, known: Known, ports: Records, out: Floats32) -> None:
+    def __call__(self, known: Known, ports: Records, peak_kw: Floats, out: Floats32) -> None:
         """From `known_ports` as [env, port], to `out[env, station, feature]`."""
         steps = min(max(int(ports["departure"].max()) - known.step, 1), self._horizon)
-        series = known.outlook(steps), known.prices(steps), known.past_setpoints_kw(self._horizon)
+        outlook, prices = known.outlook(steps), known.prices(steps)
+        if self._has_peak:
+            base_kw = outlook["base_kw"][:, : len(self._site.transformers)].sum(axis=1)
+            outlook = outlook.take([*range(outlook.shape[1]), 0], axis=1)
+            outlook["most_kw"][:, -1] = peak_kw[:, np.newaxis] - base_kw
+        for way in ("charge", "discharge") if self._carbon_per_kg else ():
+            prices[way] += self._carbon_per_kg / 1000 * known.carbon_g_per_kwh(steps)[:, np.newaxis]
+        series = outlook, prices, known.past_setpoints_kw(self._horizon)
         _write(
             self._site.arrays,
             ports.view(KNOWN_PORT),
@@ -112,9 +126,9 @@ def _write(
         _answer(site, ports[env], outlook[env], prices[env], t, terms, work)
         for p, port in enumerate(ports[env]):
             if port.plugged:
-                s, report, place = port.station, work.reports[p], work.places[p]
-                station = site.stations[s]
-                at = InQueue(port, station, report, place, fleet, work.parts[p], t, terms)
+                s, report, places = port.station, work.reports[p], work.places[:, p]
+                station, part = site.stations[s], work.parts[p]
+                at = InQueue(port, station, report, places[0], places[1], fleet, part, t, terms)
                 shift = (p - station.first_port) * work.port_size
                 _write_port(at, work.columns, out[env], s, s + 1, shift)
 
@@ -130,10 +144,12 @@ def _answer(
     work: _Work,
 ) -> None:
     """Each limit ranks the reports of its EVs, and fills in their places."""
-    reports, places, scratch, first = work.reports, work.places, work.scratch, 0
-    for limit, shared in enumerate(site.limits):
+    reports, scratch, first = work.reports, work.scratch, 0
+    for limit, stations in enumerate(work.queued):
+        is_peak = limit == len(site.limits)
+        places = work.places[int(is_peak)]
         count, recent, feed_kw, all_have_premium = 0, 0.0, 0.0, True
-        for loading in work.by_limit[first : first + shared.stations]:
+        for loading in work.by_limit[first : first + stations]:
             station = site.stations[loading.station]
             for p in range(station.first_port, station.first_port + station.ports):
                 if ports[p].plugged:
@@ -143,8 +159,8 @@ def _answer(
                     feed_kw += reports[p].feed_kw
                     has_one_limit = station.end_loading - station.first_loading == 1
                     all_have_premium &= reports[p].has_premium and has_one_limit
-        first += shared.stations
-        queue, is_first = scratch.queue[:count], limit < len(site.transformers)
+        first += stations
+        queue, is_first = scratch.queue[:count], limit < len(site.transformers) or is_peak
         sort_queue(queue, reports)
         now = outlook[limit, 0]
         even = even_share_of(queue, scratch.share, now.most_kw, ports, reports) * terms.is_tracking

@@ -54,7 +54,7 @@ def writer_for(features: Features, site: Site, form: int = STATIONS) -> Writer:
     blank[site.port_station, head_size + site.port_slot * port_size] = 1.0
     changes = (np.diff(site.limit_sets) != 0) | (np.diff(stations["tariff"]) != 0)
     hour_steps, moment = max(1, round(1 / site.step_hours)), np.zeros(1, MOMENT)
-    moment["time_cos"] = 1.0
+    moment["time_cos"], moment["limit_kw"] = 1.0, site.arrays.transformers["max_kw"].sum()
     hears = any(block.is_message or block.scope == "limit" for block in features.blocks)
     ahead = OUTLOOK_HOURS * hour_steps + 1 if form == STATIONS else paper.HORIZON_STEPS
     return Writer(
@@ -171,12 +171,24 @@ def survey(
     if writer.has_setpoint and t > 0:
         moment.last_error_kw = episodes.setpoint_kw[env, t - 1] - moment.last_power_kw
     moment.rated_ev_kw = moment.wanting_kw = moment.room_kw = 0.0
+    moment.plugged_kw, moment.base_kw, moment.peak_kw = 0.0, 0.0, state.peaks[env].standing_kw
+    if len(episodes.carbon_g_per_kwh):
+        carbon, steps, later = (
+            episodes.carbon_g_per_kwh[env],
+            OUTLOOK_HOURS * writer.hour_steps,
+            0.0,
+        )
+        for ahead in range(1, steps + 1):
+            later += carbon[min(t + ahead, len(carbon) - 1)]
+        moment.carbon_g_per_kwh, moment.later_carbon_g_per_kwh = carbon[t], later / steps
     for limit in range(len(site.limits) if writer.has_messages else 0):
         fill_outlook(site, episodes, env, limit, t, _outlook_of(writer, limit))
         if limit < len(site.transformers):
             moment.rated_ev_kw += site.limits[limit].rated_ev_kw
             moment.wanting_kw += writer.tallies[limit].wanting_kw
             moment.room_kw += writer.outlook[limit, 0].most_kw
+            moment.plugged_kw += writer.tallies[limit].plugged_kw
+            moment.base_kw += writer.outlook[limit, 0].base_kw
 
 
 @inlined

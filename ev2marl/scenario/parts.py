@@ -1,8 +1,8 @@
 """The things a scenario lists: transformers, stations and charging sessions."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from ev2marl.support.validation import (
     Count,
@@ -22,6 +22,22 @@ Series = tuple[Number, ...]
 """One value per step. Values beyond `steps` are look-ahead; past its end the last one repeats."""
 
 Phases = Annotated[Whole, Field(ge=1, le=3)]
+StationKind = Literal["ac", "dc", "battery"]
+
+
+class PriceRelease(Validated):
+    """Prices from step `start` until the next release's become known at step `announced`."""
+
+    announced: Index
+    start: Index
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(
+            self.announced <= self.start,
+            f"needs announced <= start, but has {self.announced}, {self.start}.",
+        )
+        return self
 
 
 class DemandResponse(Validated):
@@ -52,6 +68,9 @@ class Transformer(Validated):
     load_forecast_kw: Series | None = None
     pv_forecast_kw: Series | None = None
     demand_response: tuple[DemandResponse, ...] = ()
+    # The share of a forecast's present error that is expected to be left an hour later.
+    load_error_correlation: Share | None = None
+    pv_error_correlation: Share | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -66,7 +85,7 @@ class Transformer(Validated):
 class Charger(Validated):
     """A station's hardware. Currents are magnitudes; those without `port_` bound all ports' sum."""
 
-    kind: Literal["ac", "dc"]
+    kind: StationKind
     ports: Count
     voltage_v: Positive
     phases: Phases
@@ -90,17 +109,86 @@ class Charger(Validated):
         return self
 
 
+class Battery(Validated):
+    """A site battery. It should end the episode with at least `start_kwh`."""
+
+    capacity_kwh: Positive
+    max_kw: Positive
+    start_kwh: NonNegative
+    min_kwh: NonNegative = 0.0
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(
+            self.min_kwh <= self.start_kwh <= self.capacity_kwh,
+            "needs min_kwh <= start_kwh <= capacity_kwh, but has "
+            f"{self.min_kwh}, {self.start_kwh}, {self.capacity_kwh}.",
+        )
+        return self
+
+    @property
+    def hardware(self) -> dict[str, float]:
+        """Its inverter as a charger: one DC port at 1,000 V, so that an ampere is a kW."""
+        currents_a = {"max_{}_a": self.max_kw, "port_max_{}_a": self.max_kw, "port_min_{}_a": 0.0}
+        return {"ports": 1, "voltage_v": 1000.0, "phases": 3} | {
+            key.format(way): current_a
+            for key, current_a in currents_a.items()
+            for way in ("charge", "discharge")
+        }
+
+
 class Station(Charger):
-    """A charging station, which is one agent. Without prices of its own it has the site's."""
+    """A charging station or a site battery, which is one agent.
+
+    Without prices of its own it has the site's. A battery's hardware follows from `battery`.
+    """
 
     name: Name
     transformer: Name
     charge_price: Series | None = None
     discharge_price: Series | None = None
+    charge_price_forecast: Series | None = None
+    discharge_price_forecast: Series | None = None
+    battery: Battery | None = None
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return self.from_dict(self._without_derived(self.__dict__) | changes)
+
+    def _without_derived(self, fields: dict[str, Any]) -> dict[str, Any]:
+        derived = self.battery.hardware if self.battery else {}
+        return {key: value for key, value in fields.items() if key not in derived}
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, dump: Any) -> dict[str, Any]:
+        return self._without_derived(dump(self))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_battery_hardware(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        battery = fields.get("battery")
+        require(
+            (fields.get("kind") == "battery") == (battery is not None),
+            "kind: battery and the key `battery` go together; give both or neither.",
+        )
+        if battery is None:
+            return fields
+        if not isinstance(battery, Battery):
+            battery = Battery.from_dict(battery, "battery")
+        for key, value in battery.hardware.items():
+            require(fields.get(key, value) == value, f"battery.max_kw sets {key}; leave it out.")
+        return fields | battery.hardware | {"battery": battery}
 
 
 class Session(Validated):
-    """One EV, plugged in for steps `arrival <= t < departure`. Powers are on the grid side."""
+    """One EV, plugged in for steps `arrival <= t < departure`. Powers are on the grid side.
+
+    Policies are told `stated_departure`, if there is one, in place of `departure`.
+    """
 
     station: Name
     port: Index
@@ -121,13 +209,16 @@ class Session(Validated):
     discharge_efficiency: Efficiency = 1.0
     transition_soc: Share = 1.0
     model: str = ""
+    stated_departure: Index | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        require(
-            self.arrival < self.departure,
-            f"departure ({self.departure}) must be after arrival ({self.arrival}).",
-        )
+        for key in ("departure", "stated_departure"):
+            step = getattr(self, key)
+            require(
+                step is None or self.arrival < step,
+                f"{key} ({step}) must be after arrival ({self.arrival}).",
+            )
         for key in ("arrival_kwh", "desired_kwh", "min_kwh"):
             require(
                 getattr(self, key) <= self.capacity_kwh,

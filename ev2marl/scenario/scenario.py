@@ -10,13 +10,15 @@ from pydantic import Field, field_validator, model_validator
 
 from ev2marl.scenario import file
 from ev2marl.scenario.limits import check_size
-from ev2marl.scenario.parts import Series, Session, Station, Transformer
+from ev2marl.scenario.parts import PriceRelease, Series, Session, Station, Transformer
 from ev2marl.scenario.task import Degradation, Task
 from ev2marl.scenario.task_kinds import TASK_KINDS, default_task
 from ev2marl.scenario.time import StepMinutes, ZoneName, zone_named
 from ev2marl.support.errors import suggest
 from ev2marl.support.files import PathLike
 from ev2marl.support.validation import Count, Name, Validated, require
+
+_SERIES_ENDINGS = ("_kw", "_price", "_price_forecast", "_per_kwh")
 
 
 class Scenario(Validated):
@@ -31,6 +33,10 @@ class Scenario(Validated):
     degradation: Degradation = Degradation()
     charge_price: Series
     discharge_price: Series
+    charge_price_forecast: Series | None = None
+    discharge_price_forecast: Series | None = None
+    price_releases: tuple[PriceRelease, ...] | None = None
+    carbon_g_per_kwh: Series | None = None
     setpoint_kw: Series | None = None
     transformers: tuple[Transformer, ...] = Field(min_length=1)
     stations: tuple[Station, ...] = Field(min_length=1)
@@ -64,7 +70,7 @@ class Scenario(Validated):
         owners += [(f"stations[{k}].", part) for k, part in enumerate(self.stations)]
         for prefix, owner in owners:
             for key, values in owner:
-                if isinstance(values, tuple) and key.endswith(("_kw", "_price")):
+                if isinstance(values, tuple) and key.endswith(_SERIES_ENDINGS):
                     yield prefix + key, values
 
     def __repr__(self) -> str:
@@ -107,9 +113,29 @@ class Scenario(Validated):
             self.setpoint_kw is not None or not TASK_KINDS[task].needs_setpoint,
             f"the {task} task needs setpoint_kw, which this scenario lacks. Use task=profit.",
         )
+        has_battery = any(station.battery for station in self.stations)
+        self.effective_task.check_site(self.carbon_g_per_kwh is not None, has_battery)
+        self._check_releases()
         self._check_names()
         self._check_sessions()
         return self
+
+    def _check_releases(self) -> None:
+        for first, second in pairwise(self.price_releases or ()):
+            require(
+                first.start < second.start and first.announced <= second.announced,
+                f"price_releases should be in order, but the one for step {second.start} comes "
+                f"after that for step {first.start}, or is announced before it.",
+            )
+        owners = {"": self, **{f"stations[{k}].": each for k, each in enumerate(self.stations)}}
+        for prefix, owner in owners.items():
+            for key in ("charge_price", "discharge_price"):
+                is_needed = bool(self.price_releases and getattr(owner, key))
+                require(
+                    is_needed == bool(getattr(owner, f"{key}_forecast")),
+                    f"{prefix}{key}_forecast is needed if, and only if, there are {prefix}{key} "
+                    "and price_releases.",
+                )
 
     def _check_names(self) -> None:
         for key, parts in (("transformers", self.transformers), ("stations", self.stations)):
@@ -125,7 +151,12 @@ class Scenario(Validated):
 
     def _check_sessions(self) -> None:
         ports = {station.name: station.ports for station in self.stations}
+        batteries = {station.name for station in self.stations if station.battery}
         for k, session in enumerate(self.sessions):
+            require(
+                session.station not in batteries,
+                f"sessions[{k}]: {session.station!r} is a battery, which takes no EV.",
+            )
             if session.station not in ports:
                 raise ValueError(
                     f"sessions[{k}]: there is no station {session.station!r}. "

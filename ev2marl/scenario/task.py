@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ev2marl.scenario.task_kinds import TASK_KINDS
-from ev2marl.support.validation import NonNegative, Number, Positive, Validated
+from ev2marl.support.validation import NonNegative, Number, Positive, Validated, require
 
 
 class Task(Validated):
@@ -20,6 +20,10 @@ class Task(Validated):
     throughput_per_kwh: NonNegative = 0.0
     dissatisfaction_scale: NonNegative = 100.0
     dissatisfaction_decay: NonNegative = 10.0
+    peak_per_kw: NonNegative = 0.0
+    peak_so_far_kw: NonNegative = 0.0
+    carbon_per_kg: NonNegative = 0.0
+    battery_shortfall_per_kwh: NonNegative = 2.0
     reveal: bool | None = None
     observe: Literal["local", "broadcast", "queue", "global"] = "broadcast"
     credit: Literal["local", "team", "difference"] = "local"
@@ -29,6 +33,20 @@ class Task(Validated):
     def reveals(self) -> bool:
         """Whether SoC, desired energy and departure are shown."""
         return TASK_KINDS[self.name].serves_drivers if self.reveal is None else self.reveal
+
+    def check_site(self, has_carbon: bool, has_battery: bool) -> None:
+        """Raise `ValueError` if the task cannot be played on such a site."""
+        rewards_money = TASK_KINDS[self.name].rewards_money
+        require(
+            has_carbon or not (rewards_money and self.carbon_per_kg),
+            "task.carbon_per_kg needs a carbon intensity. Give carbon=FILE or a number in g/kWh, "
+            "or in a scenario carbon_g_per_kwh.",
+        )
+        require(
+            rewards_money or not has_battery,
+            f"the {self.name} task cannot have a site battery, as nothing would charge it for "
+            "ending empty. Use task=profit, or leave the battery out.",
+        )
 
 
 class Degradation(Validated):

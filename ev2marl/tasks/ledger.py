@@ -6,10 +6,10 @@ import numpy as np
 
 from ev2marl.compiler.jit import inlined, inner, kernel, tupled, unrolled
 from ev2marl.core.layout import Episodes, Floats
-from ev2marl.core.site import SiteArrays
+from ev2marl.core.site import Site, SiteArrays
 from ev2marl.core.state import State
 from ev2marl.scenario import Task
-from ev2marl.tasks.terms import ALWAYS_REPORTED, TASKS, OwnTerm, SharedTerm, Step, has_term
+from ev2marl.tasks.terms import TASKS, OwnTerm, SharedTerm, Step, has_term
 
 LOCAL, TEAM, DIFFERENCE = range(3)
 _KINDS = dict.fromkeys(kind for kinds in TASKS.values() for kind in kinds)
@@ -34,12 +34,12 @@ def new_ledger(task: Task, envs: int) -> Ledger:
     return Ledger(credit, task.dissatisfaction_decay, weights, np.zeros((envs, len(weights))))
 
 
-def term_metrics(ledger: Ledger) -> dict[str, Floats]:
+def term_metrics(ledger: Ledger, task: Task, site: Site) -> dict[str, Floats]:
     """The metrics that terms declare, each over envs."""
     return {
         kind.metric: ledger.amounts[:, k].copy()
         for k, kind in enumerate(ALL_TERMS)
-        if kind.metric and (kind in ALWAYS_REPORTED or ledger.weights[k])
+        if kind.metric and kind().is_measured(task, site)
     }
 
 
@@ -80,7 +80,9 @@ _pay_shared = tupled([_payer(kind) for kind in _SHARED], "step, ledger, env, rew
 @inlined
 def _step_of(site: SiteArrays, episodes: Episodes, state: State, env: int, t: int) -> Step:
     setpoint_kw, hour = episodes.setpoint_kw[env, t], episodes.wall_clock_s[env, t] % 86_400 / 3600
-    return Step(site, state.meters[env], state.flows[env], state.log[t, env], setpoint_kw, hour)
+    carbon = episodes.carbon_g_per_kwh[env, t] if len(episodes.carbon_g_per_kwh) else 0.0
+    meters, flows, log = state.meters[env], state.flows[env], state.log[t, env]
+    return Step(site, meters, flows, log, setpoint_kw, hour, state.peaks[env], carbon)
 
 
 @inner

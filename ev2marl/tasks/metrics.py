@@ -87,7 +87,7 @@ def _add_up(
         share_sum = share_squares = unmet_kwh = 0.0
         for k in range(episodes.first_session[env], episodes.first_session[env + 1]):
             session = episodes.sessions[k]
-            if session.departure > steps_done:
+            if session.departure > steps_done or session.is_battery:
                 continue
             trace_kwh = state.trace_kwh[state.trace_start[k] : state.trace_start[k + 1]]
             shortfall_kwh = max(session.desired_kwh - trace_kwh[-1], 0.0)

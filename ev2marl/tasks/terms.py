@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 from ev2marl.compiler.jit import inner
 from ev2marl.core.layout import Floats, Record, Records
 from ev2marl.core.limits import excess_kw, loadings_at
-from ev2marl.core.site import SiteArrays
+from ev2marl.core.site import Site, SiteArrays
 from ev2marl.scenario import Task
 
 
@@ -24,6 +24,8 @@ class Step(NamedTuple):
     log: Record  # LOG
     setpoint_kw: float
     hour: float  # since midnight on the site's clock
+    peak: Record  # PEAK
+    carbon_g_per_kwh: float
 
 
 @dataclass
@@ -53,6 +55,14 @@ class Term:
     def weight(self, task: Task) -> float:
         """The reward for each unit of the amount."""
         return -1.0
+
+    def exists_at(self, site: Site) -> bool:
+        """Whether the site has what the term is about."""
+        return True
+
+    def is_measured(self, task: Task, site: Site) -> bool:
+        """Whether its metric is reported."""
+        return type(self) in ALWAYS_REPORTED or type(self) in map(type, terms_of(task, site))
 
     def plan(self, objective: Objective, task: Task) -> None:
         """Add the term to the optimisers' objective."""
@@ -144,6 +154,44 @@ class Dissatisfaction(OwnTerm):
         return step.meters[s].dissatisfaction
 
 
+class Carbon(OwnTerm):
+    """The kg of CO2 in the net energy of EVs and batteries. Feeding back counts against it."""
+
+    name, metric = "carbon", "carbon_kg"
+
+    def weight(self, task: Task) -> float:
+        return -task.carbon_per_kg
+
+    def is_measured(self, task: Task, site: Site) -> bool:
+        return site.has_carbon
+
+    @staticmethod
+    @inner
+    def amount(step: Step, s: int) -> Any:
+        meter = step.meters[s]
+        return (meter.charged_kwh - meter.discharged_kwh) * (step.carbon_g_per_kwh * 1e-3)
+
+
+class BatteryShortfall(OwnTerm):
+    """The kWh by which site batteries end emptier than they began."""
+
+    name, metric = "battery_shortfall", "battery_shortfall_kwh"
+
+    def weight(self, task: Task) -> float:
+        return -task.battery_shortfall_per_kwh
+
+    def exists_at(self, site: Site) -> bool:
+        return site.has_battery
+
+    def is_measured(self, task: Task, site: Site) -> bool:
+        return site.has_battery
+
+    @staticmethod
+    @inner
+    def amount(step: Step, s: int) -> Any:
+        return step.meters[s].battery_shortfall_kwh
+
+
 @inner
 def _side_share_kw(excess: float, without_evs: float, own: float, pushed: float, n: int) -> float:
     """A share of one side's overload: equal for what load or PV caused, else by power pushed."""
@@ -189,6 +237,34 @@ class Overload(SharedTerm):
         return added_kw * step.site.step_hours
 
 
+class Peak(SharedTerm):
+    """The kW by which the site's highest import exceeds the peak that was already paid for."""
+
+    name, metric, shares_vanish = "peak", "peak_rise_kw", True
+
+    def weight(self, task: Task) -> float:
+        return -task.peak_per_kw
+
+    @staticmethod
+    @inner
+    def total(step: Step) -> Any:
+        return step.peak.standing_kw - step.peak.before_kw
+
+    @staticmethod
+    @inner
+    def share(step: Step, s: int) -> Any:
+        peak, own_kw = step.peak, step.meters[s].power_kw
+        rise_kw = peak.standing_kw - peak.before_kw
+        without_evs_kw = rise_kw - step.log.ev_power_kw
+        return _side_share_kw(rise_kw, without_evs_kw, own_kw, peak.drawn_kw, len(step.meters))
+
+    @staticmethod
+    @inner
+    def added(step: Step, s: int) -> Any:
+        idle_kw = step.log.site_power_kw - step.meters[s].power_kw
+        return step.peak.standing_kw - max(idle_kw, step.peak.before_kw)
+
+
 class Tracking(SharedTerm):
     """The squared distance of the EVs' power from the setpoint, shared by Shapley value."""
 
@@ -216,7 +292,16 @@ class Tracking(SharedTerm):
 
 
 TASKS: dict[str, tuple[type[Term], ...]] = {
-    "profit": (Profit, Throughput, Unmet, Dissatisfaction, Overload),
+    "profit": (
+        Profit,
+        Throughput,
+        Unmet,
+        Dissatisfaction,
+        Overload,
+        Peak,
+        Carbon,
+        BatteryShortfall,
+    ),
     "tracking": (Tracking,),
 }
 
@@ -225,9 +310,19 @@ TASKS: dict[str, tuple[type[Term], ...]] = {
 ALWAYS_REPORTED = (Profit, Throughput, Unmet, Dissatisfaction, Overload, Tracking)
 
 
-def terms_of(task: Task) -> list[Term]:
-    """The terms whose sum is the task's reward."""
-    return [kind() for kind in TASKS[task.name] if kind in ALWAYS_REPORTED or kind().weight(task)]
+def terms_of(task: Task, site: Site | None = None) -> list[Term]:
+    """The terms whose sum is the task's reward, at `site` or else at any."""
+    return [
+        term
+        for term in (kind() for kind in TASKS[task.name])
+        if type(term) in ALWAYS_REPORTED
+        or (term.weight(task) and (not site or term.exists_at(site)))
+    ]
+
+
+def price_of(task: Task, kind: type[Term]) -> float:
+    """What the task charges for each unit of a term's amount; zero if it has no such term."""
+    return -float(kind().weight(task)) if has_term(task, kind) else 0.0
 
 
 def has_term(task: Task, kind: type[Term]) -> bool:

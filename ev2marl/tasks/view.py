@@ -17,7 +17,7 @@ from ev2marl.observations.queue.reports import RISK_OF_WAITING, Terms
 from ev2marl.observations.queue_writer import QueueWriter
 from ev2marl.scenario import Task
 from ev2marl.support.errors import InputError
-from ev2marl.tasks.terms import Throughput, Tracking, Unmet, has_term
+from ev2marl.tasks.terms import Carbon, Throughput, Tracking, Unmet, has_term, price_of
 
 
 class Room(NamedTuple):
@@ -27,10 +27,10 @@ class Room(NamedTuple):
     least_kw: Floats  # usually negative
 
 
-def _port_field(field: str, doc: str, hidden: bool = False) -> Any:
+def _port_field(field: str, doc: str, hidden: bool = False, name: str = "") -> Any:
     def read(view: "View") -> NDArray[Any]:
         if hidden:
-            view.require_reveal(field)
+            view.require_reveal(name or field)
         values: NDArray[Any] = view.ports[field]
         return values
 
@@ -62,18 +62,22 @@ class View:
         paper_observations: Floats32 | None,
         step: int,
         env: int | None,
+        peak_kw: Floats | None = None,
     ) -> None:
         self.site, self.task, self.step = site, task, step
         self._paper_observations = paper_observations
         self._envs = slice(0, len(ports)) if env is None else slice(env, env + 1)
         self._squeeze = slice(None) if env is None else 0
         self._heard: Floats32 | None = None
+        standing_kw = np.full(len(ports), task.peak_so_far_kw) if peak_kw is None else peak_kw
+        self._peak_kw = standing_kw[self._envs].copy()
         self._known = Known(site.arrays, episodes, self._envs, step)
         self.observations = observations[self._envs][self._squeeze]
         self.ports: Records = known_ports(ports[self._envs], task.reveals)[self._squeeze]
         """The records behind the arrays below, for compiled policies."""
 
     plugged = _port_field("plugged", "Whether an EV is there.")
+    is_battery = _port_field("is_battery", "Whether that is a site battery.")
     arrival = _port_field("arrival", "The step in which it arrived.")
     given_kwh = _port_field("given_kwh", "Its net energy from the grid so far.")
     power_kw = _port_field("power_kw", "Its power in the last step; negative is discharging.")
@@ -83,7 +87,18 @@ class View:
     capacity_kwh = _port_field("capacity_kwh", "What its battery can hold.", hidden=True)
     desired_kwh = _port_field("desired_kwh", "What it should hold when it leaves.", hidden=True)
     min_kwh = _port_field("min_kwh", "Where discharging stops.", hidden=True)
-    departure = _port_field("departure", "The first step in which it is gone.", hidden=True)
+    departure = _port_field(
+        "stated_departure",
+        "The first step in which its driver says it is gone. It may be past, or beyond the end.",
+        hidden=True,
+        name="departure",
+    )
+    deadline = _port_field(
+        "departure",
+        "The step to plan for: `departure`, but after this step and within the episode.",
+        hidden=True,
+        name="deadline",
+    )
 
     def as_batch(self) -> "View":
         """One site's view with a leading env axis, as a `batched` function takes it."""
@@ -120,7 +135,8 @@ class View:
         into, out_of = _common_columns(features, shown)
         rows[..., into] = seen[..., out_of]
         batch = rows.reshape(-1, *rows.shape[-2:])
-        queue_writer(features, site, task)(self._known, self.ports.reshape(len(batch), -1), batch)
+        ports = self.ports.reshape(len(batch), -1)
+        queue_writer(features, site, task)(self._known, ports, self._peak_kw, batch)
         return rows
 
     @property
@@ -146,13 +162,27 @@ class View:
             return None
         return self._known.setpoints_kw(1)[self._squeeze, 0]
 
+    @property
+    def peak_kw(self) -> Floats:
+        """The site's highest import so far, and at least `task.peak_so_far_kw`."""
+        return self._peak_kw[self._squeeze]
+
+    def base_load_kw(self, steps: int = 1) -> Floats:
+        """The site's load less its PV, from this step on: measured now, then forecasts."""
+        base_kw = self._known.outlook(steps)["base_kw"][:, : len(self.site.transformers)]
+        return np.asarray(base_kw.sum(axis=1)[self._squeeze])
+
+    def carbon_g_per_kwh(self, steps: int = 1) -> Floats:
+        """The grid's carbon intensity from this step on; zero if the site has none."""
+        return self._known.carbon_g_per_kwh(steps)[self._squeeze]
+
     def setpoints_kw(self, steps: int) -> Floats:
         """The setpoint from this step on. It hints at future EVs, so it needs `reveal`."""
         self.require_reveal("the setpoint of later steps")
         return self._known.setpoints_kw(steps)[self._squeeze]
 
     def charge_prices(self, steps: int = 1) -> Floats:
-        """Buying prices from this step on, as [station, step]. Far ahead, the last repeats."""
+        """Buying prices from this step on, as [station, step]; a forecast where unpublished."""
         return self._prices("charge", steps)
 
     def discharge_prices(self, steps: int = 1) -> Floats:
@@ -190,12 +220,12 @@ def _common_columns(first: Features, second: Features) -> tuple[Any, ...]:
 
 @functools.lru_cache(maxsize=8)
 def _queue_writer(features: Features, site: Site, task: Task, thread: int) -> QueueWriter:
-    wear_per_kwh = task.throughput_per_kwh * has_term(task, Throughput)
-    least_gain = RISK_OF_WAITING * task.unmet_per_kwh * has_term(task, Unmet)
+    wear_per_kwh = price_of(task, Throughput)
+    least_gain = RISK_OF_WAITING * price_of(task, Unmet)
     terms = Terms(
         site.step_hours, wear_per_kwh, least_gain, features.reveal, has_term(task, Tracking)
     )
-    return QueueWriter(features, site, terms)
+    return QueueWriter(features, site, terms, price_of(task, Carbon))
 
 
 def queue_writer(features: Features, site: Site, task: Task) -> QueueWriter:

@@ -124,7 +124,7 @@ class Rollout:
     def _advance(self, actions: Floats) -> tuple[Floats, Flags]:
         """The shaped rewards [env, station] of a step, and whose EV stays on, as [env, port]."""
         simulation, state = self.simulation, self.simulation.state.ports
-        stays = (state["departure"] > simulation.t + 1) & state["plugged"].astype(bool)
+        stays = (state["next_event"] > simulation.t + 1) & state["plugged"].astype(bool)
         rewards = simulation.step(actions)
         after = self._potentials()
         change, self._before = np.where(stays, after, 0.0) - self._before, after

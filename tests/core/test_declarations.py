@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ev2marl.config.schema import EvModel
-from ev2marl.config.topology import ListedStation, Topology
+from ev2marl.config.topology import BATTERY_KEYS, ListedStation, Topology
 from ev2marl.core import layout
 from ev2marl.core.known import KNOWN_PORT, known_ports
 from ev2marl.observations.features import BLOCKS
@@ -17,8 +17,9 @@ from ev2marl.tasks.terms import TASKS
 
 def test_session_fields_agree():
     stored = set(Session.model_fields)
-    assert set(layout.SESSION.names) == stored - {"station"} | {"number"}
+    assert set(layout.SESSION.names) == stored - {"station"} | {"number", "is_battery"}
     of_the_stay = {"station", "port", "arrival", "departure", "arrival_kwh", "model"}
+    of_the_stay |= {"stated_departure"}
     as_kwh = {name.replace("_soc", "_kwh") for name in ("min_soc", "desired_soc")}
     configured = set(EvModel.model_fields) - {"name", "sales", "min_soc", "desired_soc"}
     assert configured | as_kwh == stored - of_the_stay
@@ -27,13 +28,14 @@ def test_session_fields_agree():
 def test_station_fields_agree():
     hardware = set(Charger.model_fields)
     derived = {"transformer", "tariff", "first_port", "first_loading", "end_loading", "port_kw"}
-    assert set(layout.STATION.names) == hardware - {"kind"} | {"is_dc"} | derived
+    assert set(layout.STATION.names) == hardware - {"kind"} | {"is_dc", "is_battery"} | derived
     assert set(Station.model_fields) - hardware == {
-        *("name", "transformer", "charge_price", "discharge_price")
+        *("name", "transformer", "charge_price", "discharge_price", "battery"),
+        *("charge_price_forecast", "discharge_price_forecast"),
     }
-    listed = set(ListedStation.model_fields) - {"name", "count", "transformer"}
+    listed = set(ListedStation.model_fields) - {"name", "count", "transformer", *BATTERY_KEYS}
     assert {name.removeprefix("station_") for name in listed} == hardware | {"price_factor"}
-    assert listed <= set(Topology.model_fields)
+    assert listed | set(BATTERY_KEYS) <= set(Topology.model_fields)
 
 
 def test_event_fields_agree():

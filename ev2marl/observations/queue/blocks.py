@@ -30,6 +30,7 @@ class InQueue(NamedTuple):
     station: Record  # STATION
     report: Record  # REPORT
     place: Record  # PLACE
+    under_peak: Record  # PLACE, were the standing peak the site's one limit; with a peak charge
     fleet: Record  # FLEET
     part: Record  # PART; zero unless the task is tracking
     t: int
@@ -42,37 +43,39 @@ def amount(feature: Any, scale: float) -> Any:
 
 
 @inner
-def _power(at: InQueue, power_kw: float) -> float:
+def as_power(at: InQueue, power_kw: float) -> float:
+    """A power as a feature."""
     return soft(power_kw, POWER_SCALE * at.station.port_kw + 1e-9)
 
 
 @inner
-def _energy(at: InQueue, energy_kwh: float) -> float:
+def as_energy(at: InQueue, energy_kwh: float) -> float:
+    """An energy as a feature."""
     return soft(energy_kwh, STEPS_SCALE * at.station.port_kw * at.terms.step_hours + 1e-9)
 
 
 @OWN.feature
 def full_charge(at: InQueue) -> float:
     """The power that an action of 1 offers this EV."""
-    return _power(at, at.port.kw_per_a * at.station.port_max_charge_a)
+    return as_power(at, at.port.kw_per_a * at.station.port_max_charge_a)
 
 
 @OWN.feature
 def least_charge(at: InQueue) -> float:
     """The offer at the minimum current."""
-    return _power(at, at.port.kw_per_a * at.port.min_charge_a)
+    return as_power(at, at.port.kw_per_a * at.port.min_charge_a)
 
 
 @OWN.feature
 def offer_now(at: InQueue) -> float:
     """The most that is worth offering now, on the current that more urgent neighbours leave."""
-    return _power(at, at.report.offer_kw)
+    return as_power(at, at.report.offer_kw)
 
 
 @OWN.feature
 def take_now(at: InQueue) -> float:
     """What it takes of that, with the taper."""
-    return _power(at, at.report.take_kw)
+    return as_power(at, at.report.take_kw)
 
 
 @OWN.feature
@@ -84,25 +87,25 @@ def tracks(at: InQueue) -> bool:
 @OWN_REVEALED.feature
 def full_discharge(at: InQueue) -> float:
     """The power that an action of -1 asks of this EV."""
-    return _power(at, at.port.kw_per_a * at.station.port_max_discharge_a)
+    return as_power(at, at.port.kw_per_a * at.station.port_max_discharge_a)
 
 
 @OWN_REVEALED.feature
 def least_discharge(at: InQueue) -> float:
     """What the minimum current asks."""
-    return _power(at, at.port.kw_per_a * at.port.min_discharge_a)
+    return as_power(at, at.port.kw_per_a * at.port.min_discharge_a)
 
 
 @OWN_REVEALED.feature
 def feed_now(at: InQueue) -> float:
     """The most that it can give now, and still finish."""
-    return _power(at, at.report.feed_kw)
+    return as_power(at, at.report.feed_kw)
 
 
 @OWN_REVEALED.feature
 def must_now(at: InQueue) -> float:
     """The least offer with which it can still finish."""
-    return _power(at, at.report.must_kw)
+    return as_power(at, at.report.must_kw)
 
 
 @OWN_REVEALED.feature
@@ -164,19 +167,19 @@ def recent_share(at: InQueue) -> Any:
 @PLACE.feature
 def draw_room(at: InQueue) -> float:
     """The headroom, less what all more urgent EVs can take."""
-    return _power(at, at.place.draw_room_kw)
+    return as_power(at, at.place.draw_room_kw)
 
 
 @PLACE.feature
 def take_before(at: InQueue) -> float:
     """What those can take."""
-    return _power(at, at.place.take_before_kw)
+    return as_power(at, at.place.take_before_kw)
 
 
 @PLACE.feature
 def surplus(at: InQueue) -> float:
     """PV beyond the limit, less what those can take."""
-    return _power(at, at.place.surplus_kw)
+    return as_power(at, at.place.surplus_kw)
 
 
 @PLACE.feature
@@ -188,19 +191,19 @@ def setpoint_share(at: InQueue) -> float:
 @PLACE.feature
 def setpoint_by_rise(at: InQueue) -> float:
     """The EV's part of the setpoint, were that split by how much it rose as each EV arrived."""
-    return _power(at, FINER * at.part.now_kw)
+    return as_power(at, FINER * at.part.now_kw)
 
 
 @PLACE.feature
 def setpoint_rise(at: InQueue) -> float:
     """How much it rose as this EV arrived."""
-    return _power(at, FINER * at.part.rise_kw)
+    return as_power(at, FINER * at.part.rise_kw)
 
 
 @PLACE.feature
 def given_against_setpoint(at: InQueue) -> float:
     """The energy that it has had, less its part of the setpoint so far."""
-    return _energy(at, FINER * (at.port.given_kwh - at.part.so_far_kwh) * at.terms.is_tracking)
+    return as_energy(at, FINER * (at.port.given_kwh - at.part.so_far_kwh) * at.terms.is_tracking)
 
 
 @PLACE.feature
@@ -212,7 +215,9 @@ def wanting_share(at: InQueue) -> float:
 @PLACE.feature
 def given_against_others(at: InQueue) -> float:
     """The energy that it has had, less the mean of those."""
-    return _energy(at, FINER * (at.port.given_kwh - at.fleet.given_kwh / max(at.fleet.wanting, 1)))
+    return as_energy(
+        at, FINER * (at.port.given_kwh - at.fleet.given_kwh / max(at.fleet.wanting, 1))
+    )
 
 
 @PLACE.feature
@@ -226,25 +231,25 @@ def parked_against_others(at: InQueue) -> float:
 @PLACE_REVEALED.feature
 def feed_room(at: InQueue) -> float:
     """The room to feed back, less what all less urgent EVs can give."""
-    return _power(at, at.place.feed_room_kw)
+    return as_power(at, at.place.feed_room_kw)
 
 
 @PLACE_REVEALED.feature
 def feed_after(at: InQueue) -> float:
     """What those can give."""
-    return _power(at, at.place.feed_after_kw)
+    return as_power(at, at.place.feed_after_kw)
 
 
 @PLACE_REVEALED.feature
 def feed_all(at: InQueue) -> float:
     """What all of its transformer's EVs can give."""
-    return _power(at, at.place.feed_all_kw)
+    return as_power(at, at.place.feed_all_kw)
 
 
 @PLACE_REVEALED.feature
 def uncovered(at: InQueue) -> float:
     """Other load beyond the limit, less what those can give."""
-    return _power(at, at.place.uncovered_kw)
+    return as_power(at, at.place.uncovered_kw)
 
 
 @PLACE_REVEALED.feature
@@ -256,46 +261,46 @@ def all_have_premium(at: InQueue) -> Any:
 @PLACE_REVEALED.feature
 def need_before(at: InQueue) -> float:
     """The energy that the more urgent EVs need."""
-    return _energy(at, at.place.need_before_kwh)
+    return as_energy(at, at.place.need_before_kwh)
 
 
 @PLACE_REVEALED.feature
 def need_after(at: InQueue) -> float:
     """The energy that the less urgent EVs need."""
-    return _energy(at, at.place.need_after_kwh)
+    return as_energy(at, at.place.need_after_kwh)
 
 
 @PLACE_REVEALED.feature
 def excess(at: InQueue) -> float:
     """The most by which the energy due exceeds the later room, once some of it is this EV's."""
-    return _energy(at, at.place.excess_kwh[2 * ANY])
+    return as_energy(at, at.place.excess_kwh[2 * ANY])
 
 
 @PLACE_REVEALED.feature
 def excess_reserved(at: InQueue) -> float:
     """The same, with part of the later room kept for EVs yet to come."""
-    return _energy(at, at.place.excess_kwh[2 * ANY + 1])
+    return as_energy(at, at.place.excess_kwh[2 * ANY + 1])
 
 
 @PLACE_REVEALED.feature
 def cheaper_excess(at: InQueue) -> float:
     """`excess`, counting only steps that are cheaper than this one."""
-    return _energy(at, at.place.excess_kwh[2 * CHEAPER])
+    return as_energy(at, at.place.excess_kwh[2 * CHEAPER])
 
 
 @PLACE_REVEALED.feature
 def cheaper_excess_reserved(at: InQueue) -> float:
     """The same with the reserve."""
-    return _energy(at, at.place.excess_kwh[2 * CHEAPER + 1])
+    return as_energy(at, at.place.excess_kwh[2 * CHEAPER + 1])
 
 
 @PLACE_REVEALED.feature
 def buy_back_excess(at: InQueue) -> float:
     """`excess`, counting only steps in which a kWh sold now is bought back at a gain."""
-    return _energy(at, at.place.excess_kwh[2 * BUY_BACK])
+    return as_energy(at, at.place.excess_kwh[2 * BUY_BACK])
 
 
 @PLACE_REVEALED.feature
 def buy_back_excess_reserved(at: InQueue) -> float:
     """The same with the reserve."""
-    return _energy(at, at.place.excess_kwh[2 * BUY_BACK + 1])
+    return as_energy(at, at.place.excess_kwh[2 * BUY_BACK + 1])
