@@ -50,7 +50,8 @@ def _next_release(releases: Records, now: int) -> tuple[int, int, int]:
     if low == len(releases):
         return NEVER, NEVER, 1
     end = releases[low + 1].start if low + 1 < len(releases) else NEVER
-    return releases[low].announced, releases[low].start, max(end - releases[low].start, 1)
+    start = int(releases[low].start)
+    return int(releases[low].announced), start, max(int(end) - start, 1)
 
 
 @inner

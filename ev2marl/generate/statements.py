@@ -8,8 +8,8 @@ from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.layout import Floats, Integers, Records
 from ev2marl.generate import streams
 
-# Quantiles of ln(stated stay / true stay) by the true stay, from 17,490 first statements in ACN-Data
-# (Lee, Li and Low, ACM e-Energy 2019), which were made at Californian workplaces.
+# Quantiles of ln(stated stay / true stay) by the true stay, from 17,490 first statements in
+# ACN-Data (Lee, Li and Low, ACM e-Energy 2019), which were made at Californian workplaces.
 BAND_EDGES_HOURS = np.array([2.0, 5.0, 9.0])
 QUANTILES = np.array([0.01, 0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95, 0.99])
 LOG_RATIOS = np.array(

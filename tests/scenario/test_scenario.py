@@ -72,8 +72,8 @@ def test_overrides_win_over_the_files_task():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "newer.*Upgrade"),
-        ({"version": "1"}, '"version" should be 1'),
+        ({"version": 3}, "newer.*Upgrade"),
+        ({"version": "1"}, '"version" should be 2'),
         ({"format": "other"}, "not a scenario file"),
         ({"stpes": 4}, "stpes: unknown key. Did you mean 'steps'"),
         ({"steps": 5}, "charge_price has 4 values"),

@@ -100,6 +100,11 @@ def _layout(design: Design, row: Floats32) -> Features:
         )
         return no_further_port and set(design.inputs) <= set(offered(features))
 
+    def columns_read(features: Features) -> tuple[int, ...]:
+        if design.scope == "port":
+            return tuple(port_columns(features, ("exists", *design.inputs)).flat)
+        return tuple(map(features.names.index, design.inputs))
+
     possible = _layouts_of_length(len(row))
     if design.reads_queue and offered(own := queue_layout(row)) == design.inputs:
         return own
@@ -107,7 +112,7 @@ def _layout(design: Design, row: Floats32) -> Features:
         possible = tuple(each for each in possible if _could_be(each, row)) or possible
     fitting = [each for each in possible if fits(each)]
     fitting = [each for each in fitting if offered(each) == design.inputs] or fitting
-    if len(fitting) == 1:
+    if len({columns_read(each) for each in fitting}) == 1:
         return fitting[0]
     if fitting:
         raise InputError(
@@ -127,10 +132,12 @@ def _layout(design: Design, row: Floats32) -> Features:
 
 
 def _layouts(ports: int) -> Iterator[Features]:
-    optional = [block.name for block in BLOCKS if block.when]
+    conditions = list(dict.fromkeys(block.when for block in BLOCKS if block.when))
     for observe in get_args(Task.model_fields["observe"].annotation):
-        for reveal, *shown in itertools.product((False, True), repeat=1 + len(optional)):
-            yield Features(observe, reveal, ports, tuple(itertools.compress(optional, shown)))
+        for reveal, *shown in itertools.product((False, True), repeat=1 + len(conditions)):
+            holding = list(itertools.compress(conditions, shown))
+            extras = tuple(block.name for block in BLOCKS if block.when in holding)
+            yield Features(observe, reveal, ports, extras)
 
 
 @cache
