@@ -1,4 +1,4 @@
-"""Rule-based policies. None of them discharges, except `Random`."""
+"""Rule-based policies. None of them discharges an EV, except `Random`."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ev2marl.baselines import allocation
 from ev2marl.baselines.policy import Policy, Seeds
+from ev2marl.baselines.shaving import shaved
 from ev2marl.core.layout import Floats, Integers
 from ev2marl.tasks.view import View
 
@@ -47,12 +48,15 @@ class Random(Policy):
 
 
 class Afap(Policy):
-    """Uncontrolled charging: full current from arrival on, even past the desired energy."""
+    """Uncontrolled charging: full current from arrival on, even past the desired energy.
+
+    A site battery idles.
+    """
 
     plays_batches = True
 
     def act(self, view: View) -> Floats:
-        return np.ones(view.ports.shape)
+        return np.where(view.is_battery, 0.0, 1.0)
 
 
 class Alap(Policy):
@@ -69,6 +73,7 @@ class Sharing(Policy, ABC):
     """Fills up to the setpoint, if any, within each station's own limit and the shared ones.
 
     An EV is served up to its desired energy, or until it is full where that is hidden.
+    `shaving.py` says what becomes of a peak charge and of site batteries.
     """
 
     def __init__(self, setpoint_fraction: float) -> None:
@@ -79,7 +84,10 @@ class Sharing(Policy, ABC):
         """A sort key over ports. The lowest is served first."""
 
     def act(self, view: View) -> Floats:
-        return allocation.in_order(view, self._order(view), self._budget_kw(view))
+        return shaved(view, self._serve, self._budget_kw(view))
+
+    def _serve(self, view: View, budget_kw: Floats) -> Floats:
+        return allocation.in_order(view, self._order(view), budget_kw)
 
     def _order(self, view: View) -> Integers:
         return np.argsort(self.rank(view), kind="stable")
@@ -123,8 +131,8 @@ class FairShare(Sharing):
     def rank(self, view: View) -> Floats:
         return np.asarray(view.given_kwh)
 
-    def act(self, view: View) -> Floats:
-        return allocation.evenly(view, self._order(view), self._budget_kw(view))
+    def _serve(self, view: View, budget_kw: Floats) -> Floats:
+        return allocation.evenly(view, self._order(view), budget_kw)
 
 
 class EarliestDeadline(Sharing):
@@ -133,7 +141,7 @@ class EarliestDeadline(Sharing):
     needs_reveal = plays_batches = True
 
     def rank(self, view: View) -> Integers:
-        return np.asarray(view.departure)
+        return np.asarray(view.deadline)
 
 
 class LeastLaxity(Sharing):
@@ -142,5 +150,5 @@ class LeastLaxity(Sharing):
     needs_reveal = plays_batches = True
 
     def rank(self, view: View) -> Floats:
-        left_hours = (view.departure - view.step) * view.site.step_hours
+        left_hours = (view.deadline - view.step) * view.site.step_hours
         return np.asarray(left_hours - allocation.hours_needed(view))

@@ -32,7 +32,8 @@ def _fill_releases(clock_s: Integers, step_s: int, published_s: int, releases: R
     for env in range(len(clock_s)):
         slot, announced, last_day = 0, 0, _day_of(clock_s[env, 0], step_s)
         for t in range(1, clock_s.shape[1]):
-            if (day := _day_of(clock_s[env, t], step_s)) > last_day:
+            day = _day_of(clock_s[env, t], step_s)
+            if day > last_day:
                 while announced < t and clock_s[env, announced] < (day - 1) * DAY_S + published_s:
                     announced += 1
                 releases[env, slot].announced, releases[env, slot].start = announced, t

@@ -26,7 +26,9 @@ def validate(job: Job, design: Design, networks: Sequence[Network]) -> dict[str,
 
 def validate_afap(job: Job) -> dict[str, float]:
     """The same for uncontrolled charging."""
-    return _play(job, lambda _, plugged: np.ones(plugged.shape), flat=False)
+    site = job.validation_setup.source.site
+    charges = ~site.arrays.stations["is_battery"][site.port_station]
+    return _play(job, lambda _, plugged: np.ones(plugged.shape) * charges, flat=False)
 
 
 def _play(job: Job, act: Callable[[Floats32, Flags], Floats], flat: bool) -> dict[str, float]:
