@@ -148,7 +148,7 @@ def _answer(
     for limit, stations in enumerate(work.queued):
         is_peak = limit == len(site.limits)
         places = work.places[int(is_peak)]
-        count, recent, feed_kw, all_have_premium = 0, 0.0, 0.0, True
+        count, recent, feed_kw, battery_kw, all_have_premium = 0, 0.0, 0.0, 0.0, True
         for loading in work.by_limit[first : first + stations]:
             station = site.stations[loading.station]
             for p in range(station.first_port, station.first_port + station.ports):
@@ -157,6 +157,7 @@ def _answer(
                     count += 1
                     recent += math.exp((ports[p].arrival - t) * terms.step_hours / RECENT_HOURS)
                     feed_kw += reports[p].feed_kw
+                    battery_kw += reports[p].feed_kw * ports[p].is_battery
                     has_one_limit = station.end_loading - station.first_loading == 1
                     all_have_premium &= reports[p].has_premium and has_one_limit
         first += stations
@@ -169,6 +170,7 @@ def _answer(
             places[p].all_have_premium = all_have_premium
             if is_first:
                 places[p].recent_share, places[p].feed_all_kw = recent / count, feed_kw
+                places[p].battery_feed_kw = battery_kw
         if count and terms.reveal:
             tariff = site.stations[ports[queue[0]].station].tariff
             add_excesses(

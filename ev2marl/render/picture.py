@@ -104,6 +104,8 @@ class Picture:
             base = axes.plot(*stairs((day.load_kw - day.pv_kw).sum(axis=0)), c=GREY)[0]
             limit = axes.plot(*stairs(day.upper_kw.sum(axis=0)), c=RED, ls="--")[0]
             key = {"with EVs": self._power, "without": base, "limit": limit}
+            if day.peak_so_far_kw is not None:
+                key["earlier peak"] = axes.axhline(day.peak_so_far_kw, c=INK, ls=":")
             if count == 1 and day.reduction_kw.any():
                 event = day.reduction_kw[0] > 0
                 key["demand response"] = style.shade(axes, event, YELLOW, EVENT_ALPHA)

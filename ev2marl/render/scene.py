@@ -8,6 +8,8 @@ import numpy as np
 from ev2marl.core.layout import Episodes, Floats, Records
 from ev2marl.core.site import Site
 from ev2marl.core.state import State
+from ev2marl.scenario import Task
+from ev2marl.tasks.terms import Peak, price_of
 
 # Less than this is rounding, and is not shown as overload or as a flow.
 VISIBLE_KW = 1e-3
@@ -19,6 +21,12 @@ class Conditions:
 
     site: Site
     episodes: Episodes
+    task: Task | None = None
+
+    @property
+    def peak_so_far_kw(self) -> float | None:
+        """The import above which a peak charge begins, if there is one."""
+        return self.task.peak_so_far_kw if self.task and price_of(self.task, Peak) else None
 
     @property
     def load_kw(self) -> Floats:
@@ -92,6 +100,11 @@ class Scene:
             f"profit {log['profit'].sum():z,.2f} {site.currency}",
             f"overload {log['overload_kwh'].sum():,.1f} kWh",
         ]
+        if self.conditions.peak_so_far_kw is not None:
+            parts.append(f"peak {self.state.peaks[0]['standing_kw']:,.1f} kW")
+        if site.has_carbon:
+            g_per_kwh = self.conditions.episodes.carbon_g_per_kwh[0, : self.steps_done]
+            parts.append(f"CO2 {log['ev_power_kw'] @ g_per_kwh * site.step_hours / 1000:z,.0f} kg")
         if site.has_setpoint:
             error_kw = self.conditions.setpoint_kw[: self.steps_done] - log["ev_power_kw"]
             parts.append(f"off the setpoint by {abs(error_kw).sum() * site.step_hours:,.1f} kWh")

@@ -27,5 +27,8 @@ def as_text(scene: Scene) -> str:
         if port.plugged:
             soc = port.energy_kwh / port.capacity_kwh
             bar = ("#" * round(soc * _BAR)).ljust(_BAR, ".")
-            lines.append(f"{conditions.port_name(p)}: [{bar}] {soc:4.0%} {port.power_kw:+z6.1f} kW")
+            line = f"{conditions.port_name(p)}: [{bar}] {soc:4.0%} {port.power_kw:+z6.1f} kW"
+            if conditions.site.states_departures and not port.is_battery:
+                line += f", stated to leave {conditions.time(int(port.stated_departure)):%a %H:%M}"
+            lines.append(line)
     return "\n".join(map(printable, lines))

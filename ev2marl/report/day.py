@@ -35,7 +35,7 @@ class DayFigures:
 
     def __init__(self, day: TracedDay, labels: Sequence[str]) -> None:
         self.site = site = site_of(day.scenario)
-        self.conditions = given = Conditions(site, pack(day.scenario, site, 1))
+        self.conditions = given = Conditions(site, pack(day.scenario, site, 1), day.scenario.task)
         self._traces, self._labels = day.traces, [printable(label) for label in labels]
         # These three are [policy, transformer, step].
         self.ev_kw = np.array([trace.transformer_ev_kw.T for trace in day.traces])
@@ -59,17 +59,25 @@ class DayFigures:
         """Which of the day's sessions left without what the driver wanted."""
         stays = self.conditions.episodes.sessions
         soc = self._traces[policy].soc[stays["departure"] - 1, stays["port"]]
-        return np.asarray(soc < stays["desired_kwh"] / stays["capacity_kwh"] - SHORT_SHARE - 1e-6)
+        is_short = soc < stays["desired_kwh"] / stays["capacity_kwh"] - SHORT_SHARE - 1e-6
+        return np.asarray(is_short & ~stays["is_battery"])
 
     def given(self) -> Figure:
-        """Prices, and the load, PV and limit of the whole site."""
-        day, panels = self.conditions, Panels(2, 1.7, gap=0.8)
-        prices, grid = panels.axes
+        """Prices, the load, PV and limit of the whole site, and any carbon intensity."""
+        day, panels = self.conditions, Panels(2 + self.site.has_carbon, 1.7, gap=0.8)
+        prices, grid, *carbon = panels.axes
         key: dict[str, Artist] = {}
         key["price to charge"] = prices.plot(*stairs(day.prices["charge"]), c=GREEN)[0]
         if self.site.v2g:
             selling = stairs(day.prices["discharge"])
             key["paid to discharge"] = prices.plot(*selling, c=INK, ls=":")[0]
+        if day.episodes.releases.size:
+            forecast = day.episodes.price_forecasts["charge"][0, 0, : self.site.steps].copy()
+            forecast[: day.episodes.releases["start"][0, 0]] = np.nan
+            key["forecast until published"] = prices.plot(*stairs(forecast), c=GREEN, ls="--")[0]
+        for axes in carbon:
+            axes.plot(*stairs(day.episodes.carbon_g_per_kwh[0, : self.site.steps]), c=INK)
+            axes.set_ylabel("g per kWh")
         key["limit"] = grid.plot(*stairs(day.upper_kw.sum(axis=0)), c=RED, ls="--")[0]
         key["other load"] = grid.plot(*stairs(day.load_kw.sum(axis=0)), c=GREY)[0]
         key["solar (PV)"] = grid.plot(*stairs(day.pv_kw.sum(axis=0)), c=ORANGE)[0]
@@ -78,7 +86,8 @@ class DayFigures:
             key["demand response"] = style.shade(grid, event, YELLOW, EVENT_ALPHA)
         own = " (some stations have their own)" * (self.site.tariffs > 1)
         summed = f", summed over {len(day.load_kw)} transformers" * (len(day.load_kw) > 1)
-        panels.set_titles([f"Prices{own}", f"The grid without EVs{summed}"])
+        titles = [f"Prices{own}", f"The grid without EVs{summed}"]
+        panels.set_titles(titles + ["Carbon intensity"] * len(carbon))
         prices.set_ylabel(f"{short(self.site.currency, 16)} per kWh")
         grid.set_ylabel("kW")
         panels.add_key(key)
@@ -98,6 +107,8 @@ class DayFigures:
             key["without EVs (load less PV)"] = axes.plot(*stairs(base_kw), c=GREY, lw=1)[0]
             key["limit"] = axes.plot(*stairs(upper_kw), c=RED, ls="--", lw=1)[0]
             axes.axhline(lower_kw[0], c=RED, ls="--", lw=1)
+            if day.peak_so_far_kw is not None and len(day.load_kw) == 1:
+                key["earlier peak"] = axes.axhline(day.peak_so_far_kw, c=INK, ls=":", lw=1)
             if day.reduction_kw[w].any():
                 event = day.reduction_kw[w] > 0
                 key["demand response"] = style.shade(axes, event, YELLOW, EVENT_ALPHA)
@@ -149,7 +160,13 @@ class DayFigures:
             rows = np.searchsorted(ports, left["port"])
             axes.plot(left["departure"], rows, clip_on=False, **mark)
         panels.add_scale(image, "State of charge (%)")
-        panels.add_key({"left with less than the driver wanted": Line2D([], [], **mark)})
+        key = {"left with less than the driver wanted": Line2D([], [], **mark)}
+        if self.site.states_departures:
+            told = stays[(stays["stated_departure"] > 0) & np.isin(stays["port"], ports)]
+            for axes in panels.axes:
+                places = told["stated_departure"], np.searchsorted(ports, told["port"])
+                key["stated departure"] = axes.plot(*places, "|", c=INK, ms=5)[0]
+        panels.add_key(dict(key))
         return self._with_clock(panels)
 
     def station_rewards(self) -> Figure:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ev2marl.baselines.learned.network import Network
-from ev2marl.baselines.stations.rule import TUNED
+from ev2marl.baselines.stations.rule import constants_to_advise
 from ev2marl.core.layout import Floats32
 from ev2marl.envs import results
 from ev2marl.support.errors import InputError
@@ -40,7 +40,7 @@ class EvolutionTrainer(Trainer):
         probe = Rollout(setup, probe_envs(site), False, 0.0, guarded=True)
         steps = probe.play(0, lambda rows: np.zeros(len(rows), np.float32))
         self._scaling = Scaling.of(np.concatenate([step.inputs for step in steps]))
-        rule = TUNED._asdict()
+        rule = constants_to_advise(site)._asdict()
         self.design = design_for(job, "port", inputs=probe.input_names, rule=rule, lowest_action=-1)
         extra = algo.extra_unmet_per_kwh
         self.shaping = (f"Each kWh that a leaving EV lacks costs {extra:g} more.",) * (extra > 0)

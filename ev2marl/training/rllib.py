@@ -19,7 +19,7 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED
 
 from ev2marl.baselines.learned.network import Network
-from ev2marl.baselines.stations.rule import TUNED
+from ev2marl.baselines.stations.rule import constants_to_advise
 from ev2marl.support.errors import InputError
 from ev2marl.training.job import Job
 from ev2marl.training.module import ActorCritic, GroupedActorCritic, PooledActorCritic
@@ -145,7 +145,11 @@ class SharedTrainer(_ArrayTrainer):
         probe = Rollout(setup, probe_envs(setup.source.site), *options)
         scaling, self.shaping = _scaling_of(probe, outputs=1), probe.shaping
         squash = "levels" if algo.levels else "clip"
-        advises = {"rule": TUNED._asdict(), "lowest_action": -1} if guarded else {}
+        advises = (
+            {"rule": constants_to_advise(job.setup.source.site)._asdict(), "lowest_action": -1}
+            if guarded
+            else {}
+        )
         self.design = design_for(
             job, "port", inputs=probe.input_names, squash=squash, pooled=pooled, **advises
         )

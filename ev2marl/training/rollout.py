@@ -7,7 +7,7 @@ import numpy as np
 
 from ev2marl.baselines.learned.inputs import PortInputs, port_input_names
 from ev2marl.baselines.learned.network import stretched
-from ev2marl.baselines.stations.rule import actions_of
+from ev2marl.baselines.stations.rule import actions_of, constants_to_advise
 from ev2marl.core.layout import Flags, Floats, Floats32, Integers
 from ev2marl.envs.seeding import Seed
 from ev2marl.envs.setup import Setup
@@ -112,7 +112,9 @@ class Rollout:
             inputs = np.concatenate([inputs, further], axis=1)
         actions = np.zeros(simulation.state.ports.shape)
         if self._guarded:
-            actions[envs, ports] = actions_of(inputs, self.input_names, act(inputs))
+            actions[envs, ports] = actions_of(
+                inputs, self.input_names, act(inputs), constants_to_advise(site)
+            )
         else:
             actions[envs, ports] = stretched(act(inputs), site.arrays.lowest_action)
         paid, stays = self._advance(actions)

@@ -44,7 +44,7 @@ class Design(Validated):
         require(not self.pooled or self.scope == "port", "only scope port can be pooled.")
         if self.rule:
             require(self.scope == "port" and "draw_room" in self.inputs, "a rule reads the queue.")
-            require(set(self.rule) == set(Constants._fields), "the rule has other constants.")
+            require(set(self.rule) <= set(Constants._fields), "the rule has other constants.")
         stations = [name for group in self.groups for name in group]
         require(len(set(stations)) == len(stations), "a station is in two groups.")
         return self

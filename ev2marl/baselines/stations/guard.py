@@ -40,8 +40,11 @@ class Ports:
         return np.asarray(amount(self[name], STEPS_SCALE))
 
 
-def guarded(ports: Ports, wish: Floats) -> Floats:
-    """The action nearest to each wished power, in ratings, that is safe. Limits come first."""
+def guarded(ports: Ports, wish: Floats, trusts_departures: bool = True) -> Floats:
+    """The action nearest to each wished power, in ratings, that is safe. Limits come first.
+
+    A departure that is not trusted is no deadline.
+    """
     offer, take, feed = (ports.power(f"{name}_now") for name in ("offer", "take", "feed"))
     draw_room, feed_room = ports.power("draw_room") - MARGIN, ports.power("feed_room") - MARGIN
     uncovered, surplus = ports.power("uncovered"), ports.power("surplus")
@@ -52,7 +55,7 @@ def guarded(ports: Ports, wish: Floats) -> Floats:
     most = np.where(trades, draw_room + ports.power("feed_after"), most)
     least = np.where(trades, -feed_room - ports.power("take_before"), least)
 
-    must = ports.power("must_now")
+    must = ports.power("must_now") * np.maximum(trusts_departures, ports["is_battery"])
     least = np.where(must > 0, np.maximum(least, must), least)
     most = np.where(most >= take - 2 * MARGIN * (take < MARGIN), offer, np.maximum(most, -feed))
     least = np.minimum(np.maximum(least, -feed), most)

@@ -3,6 +3,7 @@
 It charges what does not fit into the cheaper room that is left, and sells what it can buy back.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,10 +11,14 @@ import numpy as np
 
 from ev2marl.baselines.stations.guard import Ports, guarded
 from ev2marl.core.layout import Floats, Floats32
-from ev2marl.observations.queue.blocks import FINER
+from ev2marl.core.site import Site
+from ev2marl.observations.local import TIME_SCALE_HOURS
+from ev2marl.observations.queue.blocks import FINER, amount
 
 # How far advice of 1 moves the margins, in steps, and the reserve.
 ADVICE_STEPS, ADVICE_RESERVE = 2.0, 0.8
+# And how far it moves a hedging rule's lean.
+HEDGE_ADVICE = 3.0
 
 
 class Constants(NamedTuple):
@@ -35,9 +40,17 @@ class Constants(NamedTuple):
     trade_reserve: float = 0.47
     setpoint_fraction: float = 0.95
     rise_share: float = 0.3  # of its power, the part that follows `setpoint_by_rise`
+    peak_raise: float = 0.25  # ratings above the peak, per step of excess and hour left
+    # Zero trusts stated departures. Else how far it leans toward charging at once, without advice.
+    hedge: float = 0.0
 
 
 TUNED = Constants()
+
+
+def constants_to_advise(site: Site) -> Constants:
+    """Those of the rule that a network learns to advise on `site`."""
+    return TUNED._replace(hedge=1.0) if site.states_departures else TUNED
 
 
 def actions_of(
@@ -45,7 +58,8 @@ def actions_of(
 ) -> Floats:
     """The guarded action for each port's row. `advice` from -1 to 1 delays or hastens it."""
     ports = Ports(rows, names)
-    return guarded(ports, wished(ports, np.clip(advice, -1, 1).astype(np.float64), tuned))
+    wish = wished(ports, np.clip(advice, -1, 1).astype(np.float64), tuned)
+    return guarded(ports, wish, trusts_departures=not tuned.hedge)
 
 
 def wished(ports: Ports, advice: Floats, tuned: Constants) -> Floats:
@@ -53,14 +67,46 @@ def wished(ports: Ports, advice: Floats, tuned: Constants) -> Floats:
     if ports["tracks"].any():
         return np.asarray(_to_track(ports, tuned) * (1 + 3 * advice).clip(0))
     if not ports.has("spare_steps"):
-        return np.asarray(ports.power("offer_now") * (1 + 2 * advice).clip(0, 1))
+        wish = ports.power("offer_now") * (1 + 2 * advice).clip(0, 1)
+        room = np.maximum(ports.power("peak_room"), 0) if ports.has("peak_room") else np.inf
+        return np.asarray(np.minimum(wish, room) * (1 - ports["is_battery"]))
     wish, trades = _to_save(ports, advice, tuned), ports["all_have_premium"] > 0
-    return np.where(trades, _to_trade(ports, advice, tuned), wish) if trades.any() else wish
+    if trades.any():
+        wish = np.where(trades, _to_trade(ports, advice, tuned), wish)
+    if tuned.hedge:
+        wish = _hedged(ports, wish, tuned.hedge + HEDGE_ADVICE * advice)
+    return _under_peak(ports, wish, advice, tuned) if ports.has("peak_room") else wish
 
 
 def _excess(ports: Ports, name: str, reserve: Floats) -> Floats:
-    plain = ports.steps(name)
-    return np.asarray(plain + reserve * (ports.steps(f"{name}_reserved") - plain))
+    """Under a peak charge, the worse of the limits' and the peak's."""
+    excesses = []
+    for shown in filter(ports.has, (name, f"peak_{name}")):
+        plain = ports.steps(shown)
+        excesses.append(plain + reserve * (ports.steps(f"{shown}_reserved") - plain))
+    return np.asarray(functools.reduce(np.maximum, excesses))
+
+
+def _hedged(ports: Ports, wish: Floats, lean: Floats) -> Floats:
+    """A `lean` of 1 charges at once, lest the EV leave early, and one of -1 bets that it stays."""
+    at_once = np.maximum(wish, ports.power("offer_now") * (ports["need"] > 1e-6))
+    hedged = wish + lean.clip(0, 1) * (at_once - wish) + lean.clip(-1, 0) * np.maximum(wish, 0)
+    return np.where(ports["is_battery"] > 0, wish, hedged)
+
+
+def _under_peak(ports: Ports, wish: Floats, advice: Floats, tuned: Constants) -> Floats:
+    """EVs count on the batteries, and raise the peak only for energy that cannot fit below it."""
+    room, wanted_before = ports.power("peak_room"), ports.power("peak_wanted_before")
+    whole_room, offer = room + ports.power("peak_take_before"), ports.power("offer_now")
+    too_much = np.maximum(ports.steps("peak_excess") - whole_room, 0)
+    hours = np.maximum(amount(ports["time_left"], TIME_SCALE_HOURS), 1)
+    raised = tuned.peak_raise * too_much / hours + np.maximum(advice - 0.5, 0) * 2
+    for_need = (ports.power("battery_feed") + raised) * (ports["need"] > 1e-6)
+    of_ev = np.minimum(wish, np.maximum(room + for_need, 0))
+    # A battery has no driver to wait for, so advice moves its power directly.
+    left = whole_room - wanted_before
+    of_battery = np.minimum(wish + advice * offer, left + np.maximum(advice, 0) * (left < 0))
+    return np.where(ports["is_battery"] > 0, of_battery, of_ev)
 
 
 def _to_save(ports: Ports, advice: Floats, tuned: Constants) -> Floats:

@@ -18,10 +18,22 @@ def peak_room(at: InQueue) -> float:
     return as_power(at, at.under_peak.draw_room_kw)
 
 
+@PLACE.feature
+def peak_take_before(at: InQueue) -> float:
+    """What those can take."""
+    return as_power(at, at.under_peak.take_before_kw)
+
+
 @PLACE_REVEALED.feature
-def peak_uncovered(at: InQueue) -> float:
-    """Other load beyond the peak, less what all less urgent EVs can give."""
-    return as_power(at, at.under_peak.uncovered_kw)
+def peak_wanted_before(at: InQueue) -> float:
+    """What those of them can take that are short of their target."""
+    return as_power(at, at.under_peak.wanted_before_kw)
+
+
+@PLACE_REVEALED.feature
+def battery_feed(at: InQueue) -> float:
+    """What the site's batteries can give now."""
+    return as_power(at, at.under_peak.battery_feed_kw)
 
 
 @PLACE_REVEALED.feature

@@ -24,6 +24,8 @@ PLACE = record(
     # These are of its transformer.
     rank="f8",  # the share of the EVs that come before it
     take_before_kw="f8",
+    wanted_before_kw="f8",  # the part of that which goes to EVs short of their target
+    battery_feed_kw="f8",  # what site batteries can give
     feed_after_kw="f8",
     feed_all_kw="f8",
     recent_share="f8",  # of the EVs, those that came lately
@@ -84,7 +86,7 @@ def add_powers(
     places: Records,
 ) -> None:
     """The running sums from both ends of the queue. `now` is the limit's OUTLOOK."""
-    take_kw = feed_kw = before_kwh = after_kwh = 0.0
+    take_kw = wanted_kw = feed_kw = before_kwh = after_kwh = 0.0
     for k, p in enumerate(queue):
         place = places[p]
         if is_first:
@@ -95,12 +97,14 @@ def add_powers(
                 take_kw,
                 before_kwh,
             )
+            place.wanted_before_kw = wanted_kw
             for kind in range(6):
                 place.excess_kwh[kind] = -math.inf
         room_kw = even_share * reports[p].take_kw or (now.most_kw - take_kw) / share[p]
         place.draw_room_kw = min(place.draw_room_kw, room_kw)
         place.surplus_kw = max(place.surplus_kw, (now.least_kw - take_kw) / share[p])
         take_kw += share[p] * reports[p].take_kw
+        wanted_kw += reports[p].take_kw * (reports[p].need_kwh > 1e-6)
         before_kwh += reports[p].need_kwh
     for p in queue[::-1]:
         place = places[p]
