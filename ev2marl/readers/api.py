@@ -17,6 +17,7 @@ from ev2marl.readers.report import Kind, Report, announce
 from ev2marl.readers.times.time_columns import END_WORDS, START_WORDS, TIME_WORDS, time_contents
 from ev2marl.readers.times.zones import check_zone_settings
 from ev2marl.readers.timeseries.intervals import on_regular_grid
+from ev2marl.readers.timeseries.layouts import with_plain_times
 from ev2marl.readers.timeseries.series import understand_series
 from ev2marl.readers.timeseries.series_columns import (
     CARBON_WORDS,
@@ -127,7 +128,7 @@ def read_price_table(
 
     `.attrs["reports"]` maps each column to its `Report`.
     """
-    table = _load(path, "prices", options)
+    table = with_plain_times(_load(path, "prices", options))
     timeline = read_timeline(table)
     if columns is None:
         columns = [column.name for column in value_columns(table, "prices", timeline.columns)]
@@ -222,6 +223,7 @@ def _sessions(table: Table, columns: Mapping[str, str] | None) -> tuple[pd.DataF
 
 def _series(table: Table, kind: SeriesKind, name: str | None) -> tuple["pd.Series[float]", Report]:
     name = None if name is None else str(name)
+    table = with_plain_times(table)
     series, report = understand_series(table, read_timeline(table), kind, name)
     series.attrs["report"] = report
     return series, report
@@ -230,6 +232,7 @@ def _series(table: Table, kind: SeriesKind, name: str | None) -> tuple["pd.Serie
 def _detect_kind(table: Table, name: str | None) -> Kind:
     if name is None and looks_like_sessions(table):
         return "sessions"
+    table = with_plain_times(replace(table, source=replace(table.source, assumptions=[])))
     unit = table.source.unit or ""
     if unit_in(unit, "carbon"):
         return "carbon"

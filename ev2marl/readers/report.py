@@ -90,6 +90,21 @@ class Report:
         # pandas copies `attrs` at every operation, and a report can list a million rows.
         return self
 
+    def statement(self, noun: str) -> str:
+        """One sentence that names the columns, the units and the zone."""
+        columns = ", ".join(f"{meaning} from {name!r}" for meaning, name in self.columns.items())
+        units = [
+            f"{self.currency} {unit}" if self.currency and unit.startswith("per") else unit
+            for unit in self.units.values()
+        ]
+        if len(set(units)) > 1:
+            units = [f"{unit} ({name!r})" for name, unit in zip(self.units, units, strict=True)]
+        return (
+            f"Read the {noun} in {self.path}: {columns}; "
+            f"unit {' and '.join(dict.fromkeys(units))}; "
+            f"zone {self.timezone}, from {self.timezone_origin}."
+        )
+
     def __str__(self) -> str:
         lines: dict[str, Sequence[object]] = {
             "File": [f"{self.path} ({self.form})"],
@@ -133,7 +148,8 @@ class Sieve:
     def require_rows(self) -> None:
         if not self.usable.any():
             reasons = "; ".join(map(str, self.set_aside)) or "all are blank"
-            raise self._source.error(f"no row is usable: {reasons}. Check the columns and units.")
+            advice = " ".join(["Check the columns and units.", *self._source.assumptions])
+            raise self._source.error(f"no row is usable: {reasons}. {advice}")
 
 
 def name_rows(rows: Sequence[int]) -> str:

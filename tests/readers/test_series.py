@@ -193,7 +193,7 @@ def test_several_price_columns_share_a_grid(write):
         (read_prices, "hour,EUR/MWh\n0,30\n1,35", "found no dates"),
         (read_power, timed("time UTC,load", "00:00,3", "01:00,5"), r"read\.load\.unit="),
         (read_power, timed("time UTC,kW", "00:00,3"), "how long"),
-        (read_power, timed("time UTC,Zählerstand kWh", "00:00,3", "01:00,5"), "only ever rises"),
+        (read_power, timed("time UTC,Zählerstand kWh", "00:00,3"), "how long"),
         (read_power, timed("time UTC;W", "00:00;1.500", "01:00;2.500"), r"read\.load\.decimal="),
         (inspect_file, timed("time UTC,value", "00:00,3", "01:00,5"), "kind="),
     ],

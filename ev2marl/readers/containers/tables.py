@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,30 +17,30 @@ from ev2marl.readers.containers.binary_tables import (
 )
 from ev2marl.readers.containers.cells import Cells, Grid, rewrite
 from ev2marl.readers.containers.delimited import HEAD_ROWS, read_delimited
+from ev2marl.readers.containers.headers import (
+    DATE,
+    NUMBER,
+    IsKnown,
+    count,
+    filled,
+    find_header,
+    is_comment,
+    is_data,
+    is_unit_row,
+    known_names,
+)
 from ev2marl.readers.containers.json_tables import looks_like_json, read_json
 from ev2marl.readers.containers.source import Source, decode, read_content
 from ev2marl.support.errors import suggest
-
-IsKnown = Callable[[str], bool]
 
 _SAMPLE_CELLS = 300
 _MISSING = (
     "[-\u2013\u2014?]+|" + r"n/?[ae]|n\.a\.|nan|nat|null|none|<na>|\\N|#n/?[avb]|k\.a\.|n\.v\.t\."
 )
 _INVISIBLE = r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f" + "\u200b\u200e\u200f\u2060\u00ad]"
-_DATE = (
-    r"(?:[A-Za-z]{2,10}\.?,? )?(?:\d{1,4}[-./]\d{1,2}[-./]\d{1,4}|(?:19|20)\d{6}|1\d{9}"
-    r"|\d{1,2}\.?[- ][A-Za-zäéû]{3,9}\.?[- ]\d{2,4}"
-    r"|[A-Za-zäéû]{3,9}\.? \d{1,2},? \d{4})"
-)
-_NUMBER = r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?$"
 _TOTAL = (
     r"(?:grand |sub)?(?:totals?|totaal|totaux|sum|summe|som|somme|gesamt(?:summe)?|average|mean"
     r"|gemiddelde?|mittelwert|durchschnitt|moyenne|min|max|minimum|maximum)\s*(?:[:(].*)?$"
-)
-_UNIT_CELL = re.compile(
-    r"(?i)(?<![a-z])([kmg]?wh?|utc|cet|min|hh|yyyy|eur|usd|gbp|ct)(?![a-z])"
-    r"|^([\[(]|[€$£%]$|units?$|(?-i:[hs])$)"
 )
 
 
@@ -60,11 +61,12 @@ class Column:
     name: str
     cells: Cells
     unit_row: str = ""
+    header: str = ""  # Where others have the same, and `name` adds a number to tell them apart.
 
     @property
     def label(self) -> str:
         """All that the header says about the column."""
-        return f"{self.name} {self.unit_row}".strip()
+        return f"{self.header or self.name} {self.unit_row}".strip()
 
     @cached_property
     def values(self) -> Cells:
@@ -74,8 +76,8 @@ class Column:
     @cached_property
     def sample(self) -> Cells:
         """Values from all over the column, to tell what it holds."""
-        filled = self.values[self.values != ""]
-        return filled.iloc[:: max(1, len(filled) // _SAMPLE_CELLS)]
+        present = self.values[self.values != ""]
+        return present.iloc[:: max(1, len(present) // _SAMPLE_CELLS)]
 
 
 @dataclass
@@ -88,12 +90,15 @@ class Table:
     notes: list[str]  # Titles, comments and footers. They may name people: never show them.
     text_rows: list[int] = field(default_factory=list)
     overlong_rows: list[int] = field(default_factory=list)
+    values: Column | None = None  # Where the layout leaves no doubt which column holds them.
+    states_years: bool = True
 
     def matching(self, name: str) -> list[Column]:
         """The columns that a user can mean by a name: the exact one, else the nearest kind."""
         tests: list[Callable[[Column], bool]] = [
             lambda column: column.name == name,
             lambda column: squeeze(column.name) == squeeze(name),
+            lambda column: squeeze(column.label) == squeeze(name),
             lambda column: squeeze(re.split(r"[\[(]", column.name)[0]) == squeeze(name),
             lambda column: f" {words(name)} " in f" {words(column.name)} ",
         ]
@@ -104,7 +109,7 @@ class Table:
         if len(found) == 1:
             return found[0]
         if found:
-            problem = f"{name!r} fits several columns: {quoted(found)}."
+            problem = f"{name!r} fits several columns: {quoted(found)}. Give one in full."
         else:
             problem = f"no column {name!r}. {suggest(name, (c.name for c in self.columns))}"
         raise self.source.error(f"{problem} Correct {self.source.setting(setting)}.")
@@ -157,8 +162,8 @@ def _tidy(grid: Grid) -> Grid:
             if column.str.contains("[\uff01-\uff5e\u0300-\u036f]").any():
                 column = column.str.normalize("NFKC")
         cells[place] = column.str.strip()
-    filled = (cells != "").any(axis=1)
-    grid.cells = cells if filled.all() else cells[filled]
+    has_text = (cells != "").any(axis=1)
+    grid.cells = cells if has_text.all() else cells[has_text]
     return grid
 
 
@@ -166,48 +171,13 @@ def _rows_of(cells: pd.DataFrame) -> dict[int, list[str]]:
     return dict(zip(cells.index.tolist(), cells.to_numpy().tolist(), strict=True))
 
 
-def _count(pattern: str, row: list[str]) -> int:
-    return sum(re.match(pattern, cell) is not None for cell in row if cell)
-
-
-def _filled(row: list[str]) -> int:
-    return len(row) - row.count("")
-
-
-def _is_comment(row: list[str]) -> bool:
-    return re.match(r"#(?!\d)|//|sep=.?$", row[0]) is not None
-
-
-def _known_names(row: list[str], is_known: IsKnown) -> int:
-    return sum(is_known(cell) for cell in row if 0 < len(cell) < 120)
-
-
-def _find_header(head: dict[int, list[str]], is_known: IsKnown) -> int | None:
-    """The row that names most of what we look for, among rows as wide as the data."""
-    width = sorted(map(_filled, head.values()))[len(head) * 3 // 4]
-    best, best_score = None, (False, 0, 0)
-    dated_rows = 0
-    for number, row in head.items():
-        dated_rows = dated_rows + 1 if _count(_DATE, row) and _count(_NUMBER, row) else 0
-        if dated_rows > 3:
-            break
-        known = _known_names(row, is_known)
-        if _count(_DATE, row) or (_count(_NUMBER, row) and not known):
-            continue
-        is_wide = 2 * _filled(row) >= width and not (_filled(row) == 1 and width > 2)
-        score = (is_wide and not _is_comment(row), known + (_filled(row) >= width), _filled(row))
-        if score > best_score and (is_wide or known > 1):
-            best, best_score = number, score
-    return best
-
-
 def _holds_a_table(grid: Grid, is_known: IsKnown) -> bool:
     head = _rows_of(grid.cells.head(HEAD_ROWS))
-    header = _find_header(head, is_known)
+    header = find_header(head, is_known)
     return (
         header is not None
-        and _known_names(head[header], is_known) > 1
-        and any(_count(_NUMBER, row) for number, row in head.items() if number > header)
+        and known_names(head[header], is_known) > 1
+        and any(count(NUMBER, row) for number, row in head.items() if number > header)
     )
 
 
@@ -217,13 +187,15 @@ def _to_table(grid: Grid, source: Source, is_known: IsKnown) -> Table:
     text: dict[int, list[str]] = {}
     if grid.names is None:
         head = _rows_of(cells.head(HEAD_ROWS))
-        header = _find_header(head, is_known)
+        header = find_header(head, is_known)
         if header is not None:
             text = {number: row for number, row in head.items() if number < header}
+            if sum(is_data(row) and count(DATE, row) > 0 for row in text.values()) > 1:
+                source.assume(f"The table starts in row {header}; dated rows above are not used.")
             names = [head[header][0].lstrip("# ") or head[header][0], *head[header][1:]]
             names = names[: grid.header_widths.get(header, width)]
             for number in [number for number in head if number > header][:3]:
-                if not _is_unit_row(head[number]):
+                if not is_unit_row(head[number]):
                     break
                 units = [f"{a} {b}".strip() for a, b in zip(units, head[number], strict=True)]
                 header = number
@@ -236,17 +208,20 @@ def _to_table(grid: Grid, source: Source, is_known: IsKnown) -> Table:
         for place, name in enumerate(names)
         if name or (cells[place] != "").any()
     ]
+    _number_namesakes(columns)
     notes = grid.notes + [", ".join(filter(None, row)) for row in text.values()]
     table = Table(source, grid.form, grid.usual_decimal, columns, cells.index, notes, sorted(text))
     table.overlong_rows = cells.index[overlong.to_numpy(bool)].tolist()
     return table
 
 
-def _is_unit_row(row: list[str]) -> bool:
-    units = sum(_UNIT_CELL.search(cell) is not None for cell in row)
-    has_data = _count(_DATE, row) or _count(r"[-+€$£ ]*\d", row) or _is_comment(row)
-    is_volts_or_amperes = not row[0] and set(row) <= {"", "V", "A"}
-    return not has_data and (3 * units >= _filled(row) or is_volts_or_amperes)
+def _number_namesakes(columns: list[Column]) -> None:
+    """Two columns headed `Usage` become `Usage (1)` and `Usage (2)`, so that each can be named."""
+    counts, seen = Counter(column.name for column in columns), Counter[str]()
+    for column in columns:
+        if counts[column.name] > 1:
+            seen[column.name] += 1
+            column.header, column.name = column.name, f"{column.name} ({seen[column.name]})"
 
 
 def _drop_text_rows(
@@ -258,12 +233,12 @@ def _drop_text_rows(
 ) -> pd.DataFrame:
     """Move comments, totals, footers and repeated headers from `cells` to `text`."""
     head = cells.head(HEAD_ROWS)
-    dated = [place for place in cells if head[place].str.match(_DATE).sum() > len(head) / 3]
-    numeric = [place for place in cells if head[place].str.match(_NUMBER).sum() > len(head) / 3]
+    dated = [place for place in cells if head[place].str.match(DATE).sum() > len(head) / 3]
+    numeric = [place for place in cells if head[place].str.match(NUMBER).sum() > len(head) / 3]
     # Only rows that lack the usual date or number need a closer look.
     doubtful = cells[0].str.match(_TOTAL, case=False) | cells[0].str.match("#|//")
     if dated or numeric:
-        doubtful |= ~cells[(dated or numeric)[0]].str.match(_DATE if dated else _NUMBER)
+        doubtful |= ~cells[(dated or numeric)[0]].str.match(DATE if dated else NUMBER)
     else:
         doubtful |= True
     last_plain = max(cells.index[~doubtful.to_numpy(bool)][-1:], default=0)
@@ -279,22 +254,21 @@ def _drop_text_rows(
 
     for number, row in _rows_of(cells[doubtful]).items():
         first, is_last = next(filter(None, row)), number > last_plain
-        has_date, has_number = _count(_DATE, row) > 0, _count(_NUMBER, row) > 0
+        has_date, has_number = count(DATE, row) > 0, count(NUMBER, row) > 0
         if (
             names
             and not has_date
             and not has_number
-            and _known_names(row, is_known) > 1
-            and (2 * _filled(row) > _filled(names) and (number < last_plain or first in names))
+            and not (is_comment(row) and filled(row) != filled(names))
+            and known_names(row, is_known) > 1
+            and (2 * filled(row) > filled(names) and (number < last_plain or first in names))
         ):
             orders[number] = _column_order(keys, row, number, source)
         elif not (
-            (_is_comment(row) and (not has_date or row[0].startswith("# ")))
+            (is_comment(row) and (not has_date or row[0].startswith("# ")))
             or (re.match(_TOTAL, first.lower()) and not has_date and (dated or is_last))
-            or (
-                is_last and dated and not (has_date or has_number) and 1 < _filled(row) < len(names)
-            )
-            or (_filled(row) == 1 < len(names) and not has_date and is_remark(number, first))
+            or (is_last and dated and not (has_date or has_number) and 1 < filled(row) < len(names))
+            or (filled(row) == 1 < len(names) and not has_date and is_remark(number, first))
         ):
             continue
         dropped.append(number)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ev2marl.readers.containers.tables import Column, Table, quoted, words
 from ev2marl.readers.logs.durations import UNIT_S
-from ev2marl.readers.times.stamps import Content, parse_stamps, split_intervals
+from ev2marl.readers.times.stamps import Content, content_of, parse_stamps, split_intervals
 from ev2marl.readers.times.time_columns import (
     END_WORDS,
     OTHER_TIME_WORDS,
@@ -17,6 +17,7 @@ from ev2marl.readers.times.time_columns import (
     is_all_midnight,
     says,
     time_contents,
+    unreadable_time,
 )
 from ev2marl.readers.values.numbers import attached_units, holds_numbers
 from ev2marl.readers.values.units import is_price_unit, unit_in
@@ -118,6 +119,9 @@ class _Finder:
 
     def moment(self, meaning: str, pattern: str) -> TimeColumn | None:
         main = self.best(meaning, self.times(pattern, "stamp", "date"), self.rank_time)
+        is_unread = main and main not in self.contents and not content_of(main.sample)
+        if main and is_unread and (cause := unreadable_time([main])):
+            raise self.table.source.error(cause)
         if main is not None and self.contents.get(main) != "clock":
             if f"{meaning}_time" not in self.given and not is_all_midnight(main):
                 return TimeColumn(main)
@@ -125,8 +129,13 @@ class _Finder:
             if not clocks and pattern == START_WORDS:
                 clocks = [c for c in self.times("", "clock") if not says(c, _DURATION_WORDS)]
             clock = self.best(f"{meaning}_time", clocks, self.rank_time)
+            if clock is None and pattern == END_WORDS and self.has_duration():
+                self.table.source.assume(
+                    f"{main.name!r} has no times of day, so each stay ends after its duration."
+                )
+                return None
             if clock is None and self.contents.get(main) == "date":
-                raise self.stop(f"{meaning}_time", f"{main.name!r} has dates but no times of day")
+                raise self.no_clock(meaning, main)
             return TimeColumn(main, clock)
         clock = main or self.best(f"{meaning}_time", self.times(pattern, "clock"), self.rank_time)
         if pattern == END_WORDS:
@@ -138,10 +147,35 @@ class _Finder:
         if clock is None and is_all_midnight(main):
             clocks = [c for c in self.times("", "clock") if not says(c, _DURATION_WORDS)]
             if (clock := self.best("arrival_time", clocks, self.rank_time)) is None:
-                raise self.stop("arrival_time", f"{main.name!r} has dates but no times of day")
+                raise self.no_clock("arrival", main)
         if clock is None:
             self.table.source.assume(f"{main.name!r} was taken as the arrival.")
         return TimeColumn(main, clock)
+
+    def has_duration(self) -> bool:
+        return any(key.startswith("duration") for key in self.given) or bool(self.durations())
+
+    def no_clock(self, meaning: str, dates: Column) -> InputError:
+        """Offers only the keys that some column could fill."""
+        problem = f"{dates.name!r} has dates but no times of day"
+        clocks = [c for c in self.free if self.contents.get(c) == "clock" and not _side(c)]
+        if clocks:
+            return self.stop(f"{meaning}_time", f"{problem}, unless {quoted(clocks)} has them")
+        problem += ", and no other column gives them"
+        if meaning == "arrival":
+            return self.table.source.error(f"{problem}. Export the log with its times.")
+        example = self.table.source.setting("columns", "{duration_h: HEADER}")
+        return self.table.source.error(
+            f"{problem}. Export the log with its times; or if a column has the duration of each "
+            f"stay, name it as in {example}, or as duration_min or duration_s."
+        )
+
+    def no_time(self, meaning: str, noun: str, pattern: str) -> InputError:
+        named = [c for c in self.free if c not in self.contents and not holds_numbers(c)]
+        named = [c for c in named if _side(c) == pattern or says(c, "date|time|creat")]
+        if cause := unreadable_time(named):
+            return self.table.source.error(f"found no {noun}: {cause}")
+        return self.missing(meaning, noun)
 
     def rank_time(self, column: Column) -> tuple[int, ...]:
         about_stay = 2 if says(column, _PLUG_WORDS) else 0 if says(column, _CHARGING_WORDS) else 1
@@ -219,11 +253,8 @@ class _Finder:
             raise self.missing("energy_kwh", "energy")
         return last, first
 
-    def duration(self) -> tuple[Column | None, str | None]:
-        for unit in UNIT_S:
-            if column := self.given.get(f"duration_{unit}"):
-                return column, unit
-        candidates = [
+    def durations(self) -> list[Column]:
+        return [
             column
             for column in self.free
             if says(column, _DURATION_WORDS)
@@ -231,9 +262,14 @@ class _Finder:
             and self.contents.get(column) not in {"stamp", "date"}
             and column.sample.str.contains(r"\d").any()
         ]
+
+    def duration(self) -> tuple[Column | None, str | None]:
+        for unit in UNIT_S:
+            if column := self.given.get(f"duration_{unit}"):
+                return column, unit
         column = self.best(
             "duration",
-            candidates,
+            self.durations(),
             lambda c: (says(c, f"{_PLUG_WORDS}|total|stand|dwell"), not says(c, _CHARGING_WORDS)),
         )
         return column, None
@@ -255,7 +291,7 @@ def find_session_columns(table: Table, given: Mapping[str, str]) -> SessionColum
     finder = _Finder(table, given)
     arrival = finder.moment("arrival", START_WORDS)
     if arrival is None:
-        raise finder.missing("arrival", "arrival time")
+        raise finder.no_time("arrival", "arrival time", START_WORDS)
     finder.free = [column for column in finder.free if column not in arrival.parts]
     by_duration = any(meaning.startswith("duration") for meaning in given)
     departure = None
@@ -268,7 +304,7 @@ def find_session_columns(table: Table, given: Mapping[str, str]) -> SessionColum
         if departure and duration and not by_duration and says(duration, _CHARGING_WORDS):
             duration = None
     if not (departure or duration) and TimeColumn(arrival.parts[-1]).text()[1] is None:
-        raise finder.missing("departure", "departure time or duration")
+        raise finder.no_time("departure", "departure time or duration", END_WORDS)
     if duration and not departure and says(duration, _CHARGING_WORDS):
         table.source.assume(f"With no departure, {duration.name!r} was taken as the whole stay.")
     station, port = finder.station_and_port()

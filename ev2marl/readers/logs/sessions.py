@@ -19,6 +19,7 @@ from ev2marl.readers.values.units import find_units
 MAX_ENERGY_KWH = 1_000
 MAX_POWER_KW = 600
 _LONG_STAY_DAYS = 14
+_TYPICAL_KWH = (0.3, 500)
 _ROUNDING_S = 60  # Logs round to the minute, which makes short stays look shorter.
 
 
@@ -54,6 +55,7 @@ def understand_sessions(table: Table, given: Mapping[str, str]) -> tuple[pd.Data
     )
     sieve.reject("no station", (frame["station"] == "").to_numpy(bool))
     sieve.reject("a duplicate of an earlier row", frame.duplicated().to_numpy())
+    _note_odd_energy(energy_kwh, table)
     sieve.require_rows()
     is_long = sieve.usable & (stay_s > _LONG_STAY_DAYS * DAY_S)
     _note(f"Stays of over {_LONG_STAY_DAYS} days were kept", is_long, table)
@@ -115,6 +117,16 @@ def _note_similar_names(stations: Cells, table: Table) -> None:
     if len(repeated := keys[keys.duplicated()]):
         alike = " and ".join(map(repr, names[keys == repeated.iloc[0]].head(2)))
         table.source.assume(f"Names such as {alike} were kept as different stations.")
+
+
+def _note_odd_energy(energy_kwh: Floats, table: Table) -> None:
+    charged_kwh = energy_kwh[energy_kwh > 0]
+    typical_kwh = float(np.median(charged_kwh)) if len(charged_kwh) else None
+    if typical_kwh and not _TYPICAL_KWH[0] <= typical_kwh <= _TYPICAL_KWH[1]:
+        table.source.assume(
+            f"A typical stay takes {typical_kwh:,.6g} kWh, which is unlike a car. If the unit is "
+            f"wrong, set {table.source.setting('unit')}."
+        )
 
 
 def _totals(frame: pd.DataFrame) -> Totals:

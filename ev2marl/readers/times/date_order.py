@@ -24,8 +24,10 @@ def settle_date_order(columns: dict[str, Stamps], table: Table) -> None:
             rows = stamps.open_form == form
             if day_first is None and (rows & (stamps.day != stamps.month)).any():
                 day_first = _usual_order(label, stamps, form, table)
-            _refuse_half_converted(label, stamps, rows, table)
+            if table.source.day_first != "mixed":
+                _refuse_half_converted(label, stamps, rows, table)
             if day_first is False:
+                stamps.is_month_first = True
                 stamps.day[rows], stamps.month[rows] = stamps.month[rows], stamps.day[rows]
         if form.endswith("yy"):
             table.source.assume("Dates have two-digit years, taken to come last and to be 20xx.")
@@ -36,7 +38,14 @@ def _shown_order(label: str, stamps: Stamps, form: str, table: Table) -> bool | 
     only_day_first = rows & (stamps.day > 12) & (stamps.day <= 31) & (stamps.month <= 12)
     only_month_first = rows & (stamps.month > 12) & (stamps.month <= 31) & (stamps.day <= 12)
     days, months = table.rows[only_day_first], table.rows[only_month_first]
+    if source.day_first == "mixed":
+        return len(days) >= len(months) if len(days) or len(months) else None
     if source.day_first is not None:
+        if len(days) and len(months):
+            source.assume(
+                f"Days and months are swapped in part of {label!r}, so dates up to the 12th may "
+                f"be wrong. {source.setting('day_first', 'mixed')} reads both orders."
+            )
         agree, disagree = (days, months) if source.day_first else (months, days)
         if len(disagree) > len(agree):
             raise source.error(
@@ -48,8 +57,8 @@ def _shown_order(label: str, stamps: Stamps, form: str, table: Table) -> bool | 
     if len(days) and len(months):
         raise source.error(
             f"{label!r} has the day first in row {days[0]} but the month first in row "
-            f"{months[0]}. Use one order, or set {source.setting('day_first')} to true or false, "
-            "which sets aside the dates that cannot have that order."
+            f"{months[0]}, so days and months are swapped in part of the file. Use one order, or "
+            f"set {source.setting('day_first', 'mixed')} to read each by the rows around it."
         )
     if form == "-yy" and len(days):
         return None  # 24-01-15 may as well start with its year.
@@ -93,6 +102,7 @@ def _refuse_half_converted(label: str, stamps: Stamps, as_text: Mask, table: Tab
         if np.isin(stamps.day[converted], months_in_text).sum() > fits_now:
             raise table.source.error(
                 f"in {label!r}, a spreadsheet seems to have swapped day and month for days up "
-                "to 12, and left later days as text. Use the original export.",
+                "to 12, and left later days as text. Use the original export, or set "
+                f"{table.source.setting('day_first', 'mixed')}.",
                 table.rows[converted][0],
             )

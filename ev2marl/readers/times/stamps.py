@@ -47,7 +47,8 @@ _CLOCK = (
     r"(?: ?(?P<half>[ap])\.?m\.?| uhr| uur)?"
 )
 _ZONE = (
-    r"(?: ?(?:utc|gmt)? ?(?P<sign>[-+\u2212])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
+    r"(?: ?(?:utc|[a-z]{2,3}t|mes?z)? ?"
+    r"(?P<sign>[-+\u2212])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
     r"(?: ?[\[(]?(?P<zone>[a-z][a-z_/ -]*)[\])]?)?"
 )
 _DATES = (
@@ -91,6 +92,8 @@ class Stamps:
     # For dates whose order is open: their separator, with "yy" if the year is short. Else "".
     open_form: NDArray[np.str_]
     contents: dict[Content, int] = field(default_factory=dict)
+    is_month_first: bool = False  # Whether day and month have since been put in their places.
+    lacks_century: bool = False  # Whether any year was written as 0014.
 
     def wall(self) -> Times:
         """The times on the clock; NaT where there is no such date."""
@@ -171,7 +174,7 @@ def _shapes(cells: Cells) -> Iterator[tuple[str, NDArray[np.intp]]]:
             yield shape.decode(), np.asarray(places)
 
 
-def _month_number(name: str) -> float:
+def month_number(name: str) -> float:
     start = squeeze(name)
     found = [n for n, names in enumerate(_MONTHS, 1) if f" {start}" in f" {names}"]
     return found[0] if len(found) == 1 else np.nan
@@ -203,10 +206,14 @@ def _fill(
     else:
         content = "clock" if "year" not in has else "stamp" if "hour" in has else "date"
         if "year" in has:
-            stamps.year[at] = number("year") + (2000 if len(has["year"]) == 2 else 0)
+            year = number("year") + (2000 if len(has["year"]) == 2 else 0)
+            # The years 0000 and 0001 stand for no date.
+            is_short = (year > 1) & (year < 70) & (has["year"] == "0000") & (len(match[0]) > 8)
+            stamps.year[at] = year + 2000 * is_short
+            stamps.lacks_century |= bool(is_short.any())
             stamps.day[at] = number("first" if "first" in has else "day")
             in_digits = number("middle" if "first" in has else "month")
-            stamps.month[at] = _month_number(has["name"]) if "name" in has else in_digits
+            stamps.month[at] = month_number(has["name"]) if "name" in has else in_digits
         if "first" in has:
             stamps.open_form[at] = has["mark"] + ("yy" if len(has["year"]) == 2 else "")
         if "hour" in has:

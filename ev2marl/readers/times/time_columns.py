@@ -10,6 +10,7 @@ from ev2marl.readers.containers.cells import Cells
 from ev2marl.readers.containers.tables import Column, Table, words
 from ev2marl.readers.times.date_order import settle_date_order
 from ev2marl.readers.times.stamps import Content, Stamps, content_of, parse_stamps, split_intervals
+from ev2marl.readers.times.swapped_dates import check_for_swaps
 from ev2marl.readers.times.zones import is_zone_column, zone_in
 
 TIME_WORDS = (
@@ -101,6 +102,21 @@ def _time_content(column: Column) -> Content | None:
     return content
 
 
+def unreadable_time(columns: list[Column]) -> str | None:
+    """Why the first of these columns that holds digits does not hold times."""
+    for column in columns:
+        if len(cells := column.sample[column.sample.str.contains(r"\d.*\d")]):
+            cell = cells.iloc[0]
+            years = [
+                year for year in re.findall(r"\b\d{4}\b", cell) if not 1900 <= int(year) <= 2200
+            ]
+            cause = (
+                f"whose year {years[0]} is not from 1900 to 2200" if years else "which is no time"
+            )
+            return f"{column.name!r} holds {cell[:40]!r}, {cause}. Write times as 2024-01-31 23:00."
+    return None
+
+
 def is_all_midnight(column: Column) -> bool:
     return not (parse_stamps(split_intervals(column.sample)[0]).clock_s > 0).any()
 
@@ -116,4 +132,8 @@ def read_stamps(texts: dict[str, Cells], table: Table) -> list[Stamps]:
     """Parse columns of one table, keyed by header, and settle their date order together."""
     stamps = {label: parse_stamps(cells) for label, cells in texts.items()}
     settle_date_order(stamps, table)
-    return list(stamps.values())
+    start, *ends = stamps.values()
+    check_for_swaps(next(iter(stamps)), start, ends, table)
+    if any(each.lacks_century for each in stamps.values()):
+        table.source.assume("Years such as 0014 were read as 2014.")
+    return [start, *ends]

@@ -4,10 +4,11 @@ import datetime as dt
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ev2marl.readers.containers.source import MAX_ROWS
 from ev2marl.readers.report import Report
-from ev2marl.readers.times.stamps import DAY_S
+from ev2marl.readers.times.stamps import DAY_S, Times, as_timedelta
 from ev2marl.readers.values.numbers import Floats
 from ev2marl.support.errors import InputError
 
@@ -41,6 +42,15 @@ def _usual_steps_s(distances_s: Floats) -> Floats:
     fallback = finest if (steps % finest == 0).all() else commonest
     usual = steps.where(is_resolution).ffill().bfill().fillna(fallback).to_numpy()
     return np.append(usual, usual[-1])
+
+
+def subdivided(
+    starts: Times, lengths_s: Floats, counts: NDArray[np.int64]
+) -> tuple[Times, NDArray[np.bool_]]:
+    """So many intervals from each start, and which of them begin at one."""
+    within = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+    offsets = as_timedelta(within * np.repeat(lengths_s, counts))
+    return np.repeat(starts, counts) + offsets, within == 0
 
 
 def on_regular_grid(series: "pd.Series[float]") -> "pd.Series[float]":

@@ -4,6 +4,7 @@ from typing import Literal
 
 from ev2marl.readers.containers.tables import Column, Table, quoted
 from ev2marl.readers.times.time_columns import says
+from ev2marl.readers.timeseries.flows import flow_of, is_part
 from ev2marl.readers.values.numbers import attached_units, holds_numbers
 from ev2marl.readers.values.units import currency_in, is_price_unit, unit_in
 
@@ -16,13 +17,25 @@ POWER_WORDS = (
     r"|belasting|consigne|ertrag|yield"
 )
 CARBON_WORDS = r"carbon(?! free)|co ?2|emissi|intensit|\b(moer|ghg)\b"
-_NOT_VALUES = r"\b(id|index|nr|no|unnamed|sequence|version|quality|status)\b|^column 1$"
-_NOT_POWER = r"temp|irradi|strahlung|wind ?speed|cloud|humid|factor|reactive|blind|kvar"
+_NOT_VALUES = (
+    r"\b(id|index|nr|no|unnamed|sequence|version|quality|status|ean|ptid|code|serial|account"
+    r"|mpan|mprn)\b|^column 1$"
+)
+_NOT_THE_PRICE = r"\bloss|congestion|component|\bgas\b"
+
+
+def with_unit(column: Column) -> str:
+    """The header, with any unit that the cells carry."""
+    return " ".join([column.label, *attached_units(column.sample.head(1))]).strip()
 
 
 def is_price(column: Column) -> bool:
-    texts = [column.label, *attached_units(column.sample.head(1))]
-    return says(column, PRICE_WORDS) or any(is_price_unit(t) or currency_in(t) for t in texts)
+    text = with_unit(column)
+    if is_price_unit(text) or currency_in(text):
+        return True
+    # "Import, tariff 1" is a register.
+    is_register = is_part(text) and flow_of(text) != "unknown"
+    return says(column, r"price|prij[sz]|preis|prix|cost|kosten" if is_register else PRICE_WORDS)
 
 
 def is_carbon(column: Column) -> bool:
@@ -31,30 +44,54 @@ def is_carbon(column: Column) -> bool:
 
 
 def is_power(column: Column) -> bool:
-    if is_carbon(column):
-        return False
-    texts = [column.label, *attached_units(column.sample.head(1))]
-    named = says(column, POWER_WORDS) or any(unit_in(text, "power") for text in texts)
-    return (
-        named and not is_price(column) and not says(column, _NOT_POWER) and "/m" not in column.label
-    )
+    flow = flow_of(with_unit(column))
+    named = flow != "unknown" or says(column, POWER_WORDS)
+    return named and flow != "foreign" and not (is_price(column) or is_carbon(column))
+
+
+def numeric_columns(table: Table, others: list[Column]) -> list[Column]:
+    """The columns of amounts, apart from `others`."""
+    if table.values:
+        return [table.values]
+    found = [
+        column
+        for column in table.columns
+        if column not in others
+        and holds_numbers(column)
+        and (not says(column, _NOT_VALUES) or unit_in(column.label, "power"))
+    ]
+    return [column for column in found if not _is_constant_id(column)] or found
+
+
+def _is_constant_id(column: Column) -> bool:
+    sample = column.sample
+    is_constant = len(sample) > 2 and sample.nunique() == 1 and sample.iloc[0].isdigit()
+    return is_constant and flow_of(column.label) == "unknown" and not is_price(column)
 
 
 def value_columns(table: Table, kind: SeriesKind, time_columns: list[Column]) -> list[Column]:
     """Every column that may hold this kind of value."""
-    numeric = [
-        column
-        for column in table.columns
-        if column not in time_columns and holds_numbers(column) and not says(column, _NOT_VALUES)
-    ]
+    numeric = numeric_columns(table, time_columns)
     if kind == "carbon":
         return list(filter(is_carbon, numeric)) or [
             column for column in numeric if not (is_price(column) or is_power(column))
         ]
     fits, other = (is_price, is_power) if kind == "prices" else (is_power, is_price)
     if kind == "prices" and table.source.unit:
-        return list(filter(fits, numeric)) or numeric
+        # A header that lost its currency sign looks like energy, but names no flow.
+        plain = [c for c in numeric if "/" in c.label or flow_of(c.label) not in ("use", "pv")]
+        return list(filter(fits, numeric)) or plain
     return list(filter(fits, numeric)) or [column for column in numeric if not other(column)]
+
+
+def main_columns(table: Table, kind: SeriesKind, others: list[Column]) -> list[Column]:
+    """`value_columns`, less the parts of a price and the prices of other things."""
+    found = value_columns(table, kind, others)
+    if kind != "prices":
+        return found
+    if main := [column for column in found if not says(column, _NOT_THE_PRICE)]:
+        return main
+    return numeric_columns(table, others) if found else []
 
 
 def choose_values(

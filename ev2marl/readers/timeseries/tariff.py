@@ -53,7 +53,7 @@ class Tariff(NamedTuple):
 def clock_columns(table: Table) -> list[Column]:
     """The columns of a tariff's times of day. There are none if the table is no tariff."""
     if len(table.rows) > _MAX_ROWS or any(
-        column.values.str.contains(_DATE).mean() > 0.5 or says(column, r"\b(date|datum)\b")
+        column.values.str.contains(_DATE).mean() > 0.5 or says(column, r"\b(date|datum|month)\b")
         for column in table.columns
     ):
         return []
@@ -65,6 +65,9 @@ def understand_tariff(table: Table, names: Sequence[str | None]) -> Tariff:
     clocks, source = clock_columns(table), table.source
     if source.timezone or any(says(column, r"\b(utc|gmt)\b") for column in clocks):
         raise source.error("a tariff follows the site's clock. Write its times so, with no zone.")
+    for key in ("label", "stamps", "year", "cumulative"):
+        if getattr(source, key) is not None:
+            raise source.error(f"this is a tariff, to which {key}= does not apply. Leave it out.")
     days = [c for c in table.columns if c not in clocks and says(c, _DAY_HEADER)][:1]
     row_of = _row_of_each_minute(table, clocks, days)
     prices, currencies = [], []
@@ -74,7 +77,9 @@ def understand_tariff(table: Table, names: Sequence[str | None]) -> Tariff:
         if np.isnan(amounts).any():
             row = table.rows[np.isnan(amounts)][0]
             raise source.error(f"{column.name!r} needs a number in every row.", row)
-        prices.append(np.round(amounts * find_units(column, amounts, "price", table)[1], 12))
+        unit, factors = find_units(column, amounts, "price", table)
+        prices.append(np.round(amounts * factors, 12))
+        source.assume(f"Prices are from {column.name!r}, {unit.name}.")
         currencies.append(stated_currency(column, table))
     if len(stated := set(filter(None, currencies))) > 1:
         raise source.error(f"the prices are in {' and '.join(sorted(stated))}. Use one currency.")

@@ -1,6 +1,7 @@
 """When each row of a series starts."""
 
-from dataclasses import dataclass
+import datetime as dt
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,23 +22,28 @@ from ev2marl.readers.times.time_columns import (
     END_WORDS,
     OTHER_TIME_WORDS,
     START_WORDS,
+    TIME_WORDS,
     TimeColumn,
     is_all_midnight,
     read_stamps,
     says,
     time_contents,
+    unreadable_time,
     zone_column_for,
 )
-from ev2marl.readers.times.zones import Instants, Zone, locate
+from ev2marl.readers.times.zones import Instants, Zone, find_zone, locate, to_utc
 from ev2marl.readers.values.numbers import Floats, holds_numbers, parse_numbers
 from ev2marl.readers.values.publishers import recognise
 
-_PART_WORDS = {
-    "year": r"^(year|jahr|jaar|annee)$",
-    "month": r"^(month|monat|maand|mois)$",
-    "day": r"^(day|tag|dag|jour)$",
-    "hour": r"^(delivery |trading )?(hours?|stunde|uur|heure|he|hr|hh)( (ending|utc|cet))?$",
-    "period": r"^((settlement|trading) )?(periode?|quarter|viertelstunde|kwartier|isp|ptu)$",
+PART_WORDS = {
+    "year": r"^(year|yr|jahr|jaar|annee|ano)$",
+    "month": r"^(month|mo|monat|maand|mois|mes)$",
+    "day": r"^(day|dy|tag|dag|jour|dia|day of month)$",
+    "hour": r"^(delivery |trading )?(hours?|stunde|uur|heure|hora|ora|he|hr|hh)"
+    r"( (end|ending|utc|cet|of day))?$",
+    "period": r"^((settlement|trading|delivery) )?"
+    r"(periode?|quarter|viertelstunde|kwartier|isp|ptu)$"
+    r"|^(delivery|trading) interval$",
     "minute": r"^(minute|minuut|min)$",
 }
 
@@ -51,13 +57,23 @@ class Timeline:
     marks_ends: bool
     skipped: Mask  # Rows in the hour that the clocks skip.
     zone: Zone
+    passes: Instants | None = None  # Both readings of the times in a repeated hour.
+
+    def of_rows(self, rows: Mask) -> "Timeline":
+        """With the repeated hour settled among these rows alone, as one series has each once."""
+        if self.passes is None or rows.all():
+            return self
+        times, passes = self.times.copy(), self.passes
+        own = Instants(passes.earlier[rows], passes.later[rows], self.zone)
+        times[rows] = _order_repeated_hours(own)
+        return replace(self, times=times)
 
 
 def read_timeline(table: Table) -> Timeline:
     contents = time_contents(table)
     parts = {
         part: column
-        for part, pattern in _PART_WORDS.items()
+        for part, pattern in PART_WORDS.items()
         for column in table.columns
         if says(column, pattern) and column not in contents and holds_numbers(column)
     }
@@ -68,28 +84,29 @@ def read_timeline(table: Table) -> Timeline:
     moment, end_column = _choose(contents, table)
     start_text, end_text = moment.text()
     [stamps] = read_stamps({moment.main.label: start_text}, table)
-    marks_ends = any(says(c, END_WORDS) and not says(c, START_WORDS) for c in moment.parts)
-    zone_column = zone_column_for(table, is_end=marks_ends)
+    if table.source.year:
+        stamps.year[~np.isnan(stamps.year)] = table.source.year
+    if end_text is None and end_column:
+        end_text = end_column.values
+    is_end = any(says(c, END_WORDS) and not says(c, START_WORDS) for c in moment.parts)
+    zone_column = zone_column_for(table, is_end=is_end)
     name, headers = moment.name, moment.parts
     has_clock = (stamps.clock_s > 0).any()
     if "period" in parts and not has_clock and "hour" not in parts:
         name = f"{name} + {parts['period'].name}"
-        instants = _add_periods(locate(stamps, headers, zone_column, table), parts["period"], table)
+        instants = _add_periods(stamps, parts["period"], headers, zone_column, table)
+        marks_ends = False
     elif "hour" in parts and not has_clock:
         name, headers = f"{name} + {parts['hour'].name}", [*headers, parts["hour"]]
-        instants = _add_hours(stamps, parts, headers, zone_column, table)
+        instants, marks_ends = _add_hours(stamps, parts, headers, zone_column, table)
     else:
         instants = locate(stamps, headers, zone_column, table)
-        # Days that run from 00:15 to 24:00 are stamped at the ends.
-        marks_ends |= bool((stamps.clock_s == DAY_S).any() and not (stamps.clock_s == 0).any())
-        if not (marks_ends or end_column or end_text is not None):
-            _note_likely_ends(stamps, name, table)
-    if end_text is None and end_column:
-        end_text = end_column.values
-    times = _order_repeated_hours(instants)
-    if recognise(table).stamps_inside_hour:
-        times = times.astype("M8[h]").astype("M8[us]")
-    marks_ends &= end_text is None
+        marks_ends = end_text is None and _marks_ends(stamps, moment, is_end, table)
+    if table.source.stamps == "end" and end_text is not None:
+        table.source.assume("stamps=end was not used: each row states its start and its end.")
+    if not table.states_years:
+        instants = _without_summer_time(instants, stamps, table)
+    passes = _without_jitter(instants, table)
     # An interval may end at the very moment that the clocks jump.
     skipped = (instants.earlier > instants.later) & ~(
         marks_ends & (np.nan_to_num(stamps.clock_s, posinf=1) % 3600 == 0)
@@ -97,11 +114,12 @@ def read_timeline(table: Table) -> Timeline:
     return Timeline(
         name,
         columns,
-        _without_jitter(times, table),
+        _order_repeated_hours(passes),
         _stated_lengths_s(stamps, end_text),
         marks_ends,
         skipped,
         instants.zone,
+        passes,
     )
 
 
@@ -120,6 +138,9 @@ def _choose(contents: dict[Column, Content], table: Table) -> tuple[TimeColumn, 
     dated = [column for column, content in contents.items() if content != "clock"]
     clocks = [column for column, content in contents.items() if content == "clock"]
     if not dated:
+        named = [c for c in table.columns if says(c, TIME_WORDS) and not holds_numbers(c)]
+        if cause := unreadable_time([column for column in named if column not in clocks]):
+            raise table.source.error(f"found no dates: {cause}")
         raise table.source.error(
             f"found no dates among {quoted(table.columns)}. Give each row a date and a time, "
             "such as 2024-01-31 23:00."
@@ -140,49 +161,106 @@ def _add_hours(
     headers: list[Column],
     zone_column: Column | None,
     table: Table,
-) -> Instants:
-    """Place rows that have a date and the number of an hour, counted from 0 or from 1."""
-    hours = parse_numbers(parts["hour"], table)
-    from_one = np.nanmin(hours) > 0 and (
-        np.nanmax(hours) >= 24 or says(parts["hour"], "ending|^he$")
-    )
-    if np.nanmin(hours) > 0:
-        first = "00:00" if from_one else "01:00"
-        table.source.assume(f"Hour 1 in {parts['hour'].name!r} was taken to start at {first}.")
-    minutes = parse_numbers(parts["minute"], table) if "minute" in parts else 0
+) -> tuple[Instants, bool]:
+    """Place rows that number their hour from 0 or from 1, and say whether that gives ends."""
+    hours, edge = parse_numbers(parts["hour"], table), table.source.stamps
+    is_end = edge == "end" if edge else says(parts["hour"], "end|^he$")
+    minutes = parse_numbers(parts["minute"], table) if "minute" in parts else np.zeros(len(hours))
+    from_one = np.nanmin(hours) > 0 and (is_end or (np.nanmax(hours) >= 24 and edge is None))
+    if np.nanmin(hours) > 0 and edge is None:
+        table.source.assume(
+            f"Hour 1 in {parts['hour'].name!r} was taken to start at 0{1 - from_one}:00. If not, "
+            f"set {table.source.setting('stamps', 'start' if from_one else 'end')}."
+        )
+    if "period" in parts and "minute" not in parts:
+        periods = parse_numbers(parts["period"], table)
+        if np.nanmin(periods) == 1 and np.nanmax(periods) in (2, 4, 12):
+            minutes = (periods - 1) * 60 / np.nanmax(periods)
     clock_s = (hours - from_one) * 3600 + minutes * 60
-    midnight = locate(stamps, headers, zone_column, table).earlier
-    stamps.clock_s[:] = np.where((clock_s >= 0) & (clock_s <= DAY_S), clock_s, np.inf)
-    instants = locate(stamps, headers, zone_column, table)
     # Markets number the hours of a short or long day straight through, to 23 or 25.
+    midnight = locate(stamps, headers, zone_column, table).earlier
     day = pd.Series(hours - from_one).groupby(midnight)
     count, last = day.transform("nunique"), day.transform("max")
     counted = (count.isin([23, 25]) & (last == count - 1)).to_numpy()
-    elapsed = midnight + as_timedelta(clock_s)
-    instants.earlier[counted] = instants.later[counted] = elapsed[counted]
-    return instants
+    instants = _at_clock(stamps, clock_s, headers, zone_column, table)
+    instants.earlier[counted] = instants.later[counted] = (midnight + as_timedelta(clock_s))[
+        counted
+    ]
+    return instants, bool(is_end and not from_one)
 
 
-def _add_periods(midnights: Instants, column: Column, table: Table) -> Instants:
+def _add_periods(
+    stamps: Stamps, column: Column, headers: list[Column], zone_column: Column | None, table: Table
+) -> Instants:
     """Place rows that number the hours, half hours or quarters of their day from 1."""
     periods = parse_numbers(column, table)
-    per_hour = [n for n in (1, 2, 4) if np.nanmax(periods) in {23 * n, 24 * n, 25 * n}]
+    per_hour = [n for n in (1, 2, 4, 12) if np.nanmax(periods) in {23 * n, 24 * n, 25 * n}]
     if not per_hour or np.nanmin(periods) < 1:
         raise table.source.error(
             f"{column.name!r} does not count from 1 through a whole day, so the length of a "
             "period is unknown. Give each row its time of day."
         )
-    times = midnights.earlier + as_timedelta((periods - 1) * 3600 / per_hour[0])
-    return Instants(times, times, midnights.zone)
+    if table.source.stamps:
+        table.source.assume(f"stamps= was not used: {column.name!r} numbers whole periods.")
+    clock_s = (periods - 1) * 3600 / per_hour[0]
+    midnight = locate(stamps, headers, zone_column, table).earlier
+    # A day that is numbered up to 24 hours follows the clock, even if that changes.
+    counted = (pd.Series(periods).groupby(midnight).transform("max") != 24 * per_hour[0]).to_numpy()
+    instants = _at_clock(stamps, clock_s, headers, zone_column, table)
+    instants.earlier[counted] = instants.later[counted] = (midnight + as_timedelta(clock_s))[
+        counted
+    ]
+    return instants
 
 
-def _note_likely_ends(stamps: Stamps, name: str, table: Table) -> None:
-    clock_s = stamps.clock_s
-    if len(clock_s) > 2 and clock_s[-1] == 0 and 0 < 2 * clock_s[0] == clock_s[1]:
-        table.source.assume(
-            f"The times in {name!r} were taken as the starts of intervals, though they run up to "
-            "midnight. If they are ends, add 'end' to that header."
+def _at_clock(
+    stamps: Stamps, clock_s: Floats, headers: list[Column], zone_column: Column | None, table: Table
+) -> Instants:
+    stamps.clock_s[:] = np.where((clock_s >= 0) & (clock_s <= DAY_S), clock_s, np.inf)
+    return locate(stamps, headers, zone_column, table)
+
+
+def _marks_ends(stamps: Stamps, moment: TimeColumn, says_end: bool, table: Table) -> bool:
+    """Whether each time is the end of its interval."""
+    source, clock_s = table.source, stamps.clock_s
+    if source.stamps:
+        return source.stamps == "end"
+    if says_end or ((clock_s == DAY_S).any() and not (clock_s == 0).any()):
+        return True
+    if not (clock_s > 0).any() or any(says(column, START_WORDS) for column in moment.parts):
+        return False
+    if recognise(table).stamps_at_ends or says(moment.main, r"^settlement ?date$|\bhe$"):
+        return True
+    wall = stamps.wall()
+    wall = np.unique(wall[~np.isnat(wall)])
+    since_midnight_s = (wall - wall.astype("M8[D]")) / SECOND
+    if (
+        len(wall) < 3
+        or since_midnight_s[-1]
+        or not 0 < 2 * since_midnight_s[0] == since_midnight_s[1]
+    ):
+        return False
+    # Whole days from one step past midnight up to midnight. An hour may be a shift of zone.
+    if since_midnight_s[0] >= 3600:
+        source.assume(
+            f"The times in {moment.name!r} were taken as the starts of intervals, though they run "
+            f"up to midnight. If they are ends, set {source.setting('stamps', 'end')}."
         )
+    return bool(since_midnight_s[0] < 3600)
+
+
+def _without_summer_time(instants: Instants, stamps: Stamps, table: Table) -> Instants:
+    """A typical year has no clock changes. A real one, whose year was set, skips an hour."""
+    zone = find_zone(instants.zone.name)
+    if zone is None or (table.source.year and not (instants.earlier > instants.later).any()):
+        return instants
+    year = int(np.nanmax(stamps.year, initial=1970))
+    offsets = {dt.datetime(year, month, 1, tzinfo=zone).utcoffset() for month in (1, 7)}
+    if len(offsets) == 1:
+        return instants
+    standard = dt.timezone(min(offset or dt.timedelta() for offset in offsets))
+    table.source.assume(f"A typical year has no summer time, so all times are in {standard}.")
+    return Instants(*to_utc(stamps.wall(), standard), replace(instants.zone, name=str(standard)))
 
 
 def _order_repeated_hours(instants: Instants) -> Times:
@@ -207,15 +285,18 @@ def _order_repeated_hours(instants: Instants) -> Times:
     return times
 
 
-def _without_jitter(times: Times, table: Table) -> Times:
+def _without_jitter(instants: Instants, table: Table) -> Instants:
     """Loggers stamp a few seconds off the minute, which would otherwise look like gaps."""
-    known = np.unique(times[~np.isnat(times)])
-    rounded: Times = (times + 30 * SECOND).astype("M8[m]").astype("M8[us]")
-    if len(known) < 2 or np.median(np.diff(known) / SECOND) < 240:
-        return times
-    if (np.abs(rounded - times) >= SECOND).any():
-        table.source.assume("Times were rounded to the minute.")
-    return rounded
+    times = np.array([instants.earlier, instants.later])
+    known = np.unique(times[0][~np.isnat(times[0])])
+    if recognise(table).stamps_inside_hour:
+        times = times.astype("M8[h]").astype("M8[us]")
+    elif len(known) > 1 and np.median(np.diff(known) / SECOND) >= 240:
+        rounded = (times + 30 * SECOND).astype("M8[m]").astype("M8[us]")
+        if (np.abs(rounded - times) >= SECOND).any():
+            table.source.assume("Times were rounded to the minute.")
+        times = rounded
+    return Instants(times[0], times[1], instants.zone)
 
 
 def _stated_lengths_s(start: Stamps, end_text: "Cells | None") -> Floats:

@@ -15,6 +15,8 @@ class Publisher:
     unit: str | None = None
     duration_unit: str | None = None
     stamps_inside_hour: bool = False
+    stamps_at_ends: bool = False
+    price_unit: str | None = None
 
 
 _PUBLISHERS = (
@@ -37,6 +39,16 @@ _PUBLISHERS = (
         timezone="UTC",
         unit="kW",
     ),
+    Publisher(
+        "AEMO",
+        (r"^(settlement_?date|interval_datetime)$", r"^(region_?(id)?|duid|rrp|totaldemand)$"),
+        timezone="+10:00",
+        unit="MW",
+        price_unit="AUD/MWh",
+        stamps_at_ends=True,
+    ),
+    Publisher("NYISO", (r"^time stamp$", r"^ptid$"), timezone="America/New_York", day_first=False),
+    Publisher("Enedis", (r"^horodate$", r"^valeur$"), stamps_at_ends=True),
     Publisher(
         "Electricity Maps, as converted by OpenDC",
         (r"\Atimestamp\ncarbon_intensity\Z",),

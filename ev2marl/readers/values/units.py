@@ -1,7 +1,9 @@
 """The unit of a column of energy, power or prices."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -31,6 +33,16 @@ _CHOICES = {
     "power": "W, kW or MW, or Wh, kWh or MWh per interval",
     "price": "EUR/kWh, ct/kWh, EUR/MWh or the like",
     "carbon": "g/kWh, kg/MWh, kg/kWh, t/MWh or lb/MWh",
+}
+_SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
+    # A prefix that a change of case has parted from its unit, as in energy_k_wh.
+    r"(?:(?<![A-Za-z0-9])([kKmM])|(?<=[a-z0-9])([kKM]))"
+    r"[ _.-]+(?=[wW](?:[hH]|atts?)?(?![a-z]))": r" \1\2",
+    r"(?i)(?<![a-z])g[ _](?=wh(?![a-z]))": " g",
+    r"(?i)(?<![a-z])([kmg]?w)h ?/ ?h(?![a-z])": r" \1 ",
+    r"(?i)(?<![a-z])[kmg]w(?:h|hr)?(?![a-z])": lambda unit: unit[0].lower(),
+    "(?i)(?:\u043a\u0432\u0442|千瓦)(?:\\W?(?:\u0447|\u0433\u043e\u0434)|[时時])": " kwh ",
+    "(?i)\u043a\u0432\u0442|千瓦": " kw ",
 }
 _GRAMS = {"g": 1.0, "kg": 1e3, "t": 1e6, "lb": 453.59237}
 _CARBON_UNIT = re.compile(
@@ -63,14 +75,21 @@ def _is_in_cents(text: str) -> bool:
 
 def is_price_unit(text: str) -> bool:
     has_money = currency_in(text) or _is_in_cents(text)
-    return bool(has_money and re.search(r"(?i)[km]wh", text))
+    return bool(has_money and re.search(r"(?i)[km][ _]?wh", text))
+
+
+def _spelled(text: str) -> str:
+    """The words of the text, with each unit as one: `Energy (K Wh)` is `energy kwh`."""
+    for pattern, unit in _SPELLINGS.items():
+        text = re.sub(pattern, unit, text)
+    spelled = re.sub(r"\b(?:(k)ilo|(m)ega|(g)iga)? ?watts?", r" \1\2\3w", words(text))
+    spelled = re.sub(r"kilowatt|(?<=\w)megawatt", lambda unit: f" {unit[0][0]}w", spelled)
+    return re.sub(r"\b([kmg]?w) ?(?:h|hrs?|hours?|stunden?|uur|heures?)\b", r"\1h", spelled)
 
 
 def unit_in(text: str, quantity: Quantity) -> Unit | None:
     """The one unit of this quantity that a header, cell or note names."""
-    spelled = words(text).replace("kilowatt", "kw").replace("megawatt", "mw")
-    spelled = re.sub(r"\bwatts?", "w", spelled)
-    spelled = re.sub(r"\b([km]?w) ?(?:h|hours?|stunden?|uur|heures?)\b", r"\1h", spelled)
+    spelled = _spelled(text)
     if quantity == "carbon":
         if not (mass := _CARBON_UNIT.search(spelled)):
             return None
@@ -85,16 +104,20 @@ def unit_in(text: str, quantity: Quantity) -> Unit | None:
     prefix, hours = found.pop()
     name = f"{prefix if prefix == 'k' else prefix.upper()}W{hours}"
     if quantity != "price":
+        if re.search(r"(?<![A-Za-z])mWh?(?![a-zA-Z])", text):
+            return Unit(f"mW{hours}", 1e-6, bool(hours))
         return Unit(name, _PREFIXES[prefix], bool(hours))
     if _is_in_cents(text):
         return Unit(f"cents per {name}", 0.01 / _PREFIXES[prefix], False)
     return Unit(f"per {name}", 1 / _PREFIXES[prefix], False)
 
 
-def _unit_column(table: Table) -> Column | None:
+def _unit_column(column: Column, table: Table) -> Column | None:
+    """The only column of units, or else the one that follows the values."""
     pattern = r"units?|uom|einheit|eenheid|unite|unit of measure(ment)?"
-    found = [c for c in table.columns if re.fullmatch(rf"(\w+ )?({pattern})", words(c.name))]
-    return found[0] if len(found) == 1 else None
+    found = [c for c in table.columns if re.fullmatch(rf"(\w+ )?({pattern})", words(c.label))]
+    following = (b for a, b in pairwise(table.columns) if a.name == column.name and b in found)
+    return found[0] if len(found) == 1 else next(following, None)
 
 
 def stated_currency(column: Column, table: Table) -> str | None:
@@ -103,6 +126,7 @@ def stated_currency(column: Column, table: Table) -> str | None:
         if re.search("currency|wahrung|valuta|devise|unit|einheit|eenheid", words(other.name)):
             texts += other.sample.head(1).tolist()
     texts += [note for note in table.notes[:200] if is_price_unit(note)]
+    texts.append(recognise(table).price_unit or "")
     found = (find(text) for find in (currency_in, _currency_of_coin) for text in texts)
     return next(filter(None, found), None)
 
@@ -118,13 +142,13 @@ def find_units(
         raise source.error(
             f"{source.setting('unit')} takes {_CHOICES[quantity]}, not {source.unit!r}."
         )
-    if given and stated and given.factor != stated.factor:
+    if given and stated and (given.factor, given.is_energy) != (stated.factor, stated.is_energy):
         source.assume(
             f"{column.name!r} was read in {given.name} as set, though it says {stated.name}."
         )
     beside = attached_units(column.values)
-    if not (given or stated) and (unit_column := _unit_column(table)):
-        beside = beside.where(beside != "", unit_column.values)
+    if not (given or stated) and (unit_column := _unit_column(column, table)):
+        beside = beside.where((beside != "") | np.isnan(values), unit_column.values)
     in_cells = {text: unit for text in beside.unique()[:100] if (unit := unit_in(text, quantity))}
     factors = (
         beside.map({text: unit.factor for text, unit in in_cells.items()}).to_numpy(float)
@@ -161,7 +185,8 @@ def _implied_unit(column: Column, values: Floats, quantity: Quantity, table: Tab
                 )
             return unit
     publisher = recognise(table)
-    if publisher.unit and (unit := unit_in(publisher.unit, quantity)):
+    usual = publisher.price_unit if quantity == "price" else publisher.unit
+    if usual and (unit := unit_in(usual, quantity)):
         return unit
     sizes = np.abs(values[~np.isnan(values) & (values != 0)])
     typical = float(np.median(sizes)) if len(sizes) else np.nan
