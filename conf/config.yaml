@@ -136,11 +136,10 @@ read:  # what a file may leave open; `ev2marl inspect FILE` shows how it is unde
     sheet: null  # the sheet, in a workbook with several tables
     encoding: null  # of text, such as cp1250; null detects it
   carbon:  # the carbon file
-    column: null  # a header, or a sum such as T1 + T2 - Export; null chooses by the file's role
+    column: null  # the header of the values, or whole words of it; null finds the only one
     label: null  # the series, in a table with a row per series and time
     stamps: null  # start or end: the edge of its interval that a time marks; null decides
     year: null  # the year in which to put a typical year; null is 2023 if the dates have none
-    cumulative: null  # true for the readings of a meter's register; null decides from the values
     timezone: null  # the zone of times that state none; null is the publisher's, else the site's
     day_first: null  # true reads 01/02/2024 as February, mixed goes by the rows around; null decides
     unit: null  # such as g/kWh, kg/MWh or lb/MWh; it overrides the header

@@ -85,6 +85,10 @@ class Output:
         write_atomically(folder / stored.MANIFEST, json.dumps(manifest, indent=1) + "\n")
         text = yaml.safe_dump(config_of(settings), sort_keys=False, allow_unicode=True)
         write_atomically(folder / stored.CONFIG, text)
+        path = folder / stored.NOTES
+        if self._plan.notes and (not path.exists() or stored.holds(path, stored.NOTES_HEADING)):
+            lines = [stored.NOTES_HEADING, *self._plan.notes, ""]
+            write_atomically(path, "\n".join(lines).encode(errors="replace"))
 
     def _resume(self) -> None:
         journal = self.folder / JOURNAL
@@ -107,6 +111,7 @@ class Output:
         patterns = [*stored.FILES, JOURNAL, f"{stored.TRACES}/episode_*"]
         if replay is None or not Path(replay).resolve().is_relative_to(self.folder.resolve()):
             patterns.append(f"{stored.REPLAYS}/episode_*")
+        patterns += [stored.NOTES] * stored.holds(self.folder / stored.NOTES, stored.NOTES_HEADING)
         for pattern in patterns:
             for path in self.folder.glob(pattern):
                 path.unlink()

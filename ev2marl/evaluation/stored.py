@@ -19,6 +19,7 @@ from ev2marl.tasks.metrics import METRIC_NAMES, NEED_METRICS
 FORMAT, VERSION = "ev2marl-results", 1
 _MANIFEST_FILE = Format(FORMAT, VERSION, "comparison's record", max_bytes=1_000_000)
 RESULTS, CONFIG, MANIFEST, REPORT = "results.csv", "config.yaml", "run.json", "report.html"
+NOTES, NOTES_HEADING = "assumed.txt", "# What ev2marl read and assumed"
 FILES = (RESULTS, REPORT, CONFIG, MANIFEST)
 REPLAYS, TRACES, FIGURES = "replays", "traces", "figures"
 _TEXTS = ("policy", "replay", "currency")
@@ -166,6 +167,13 @@ class StoredRun:
         """Read the folder that holds `results.csv`."""
         read_manifest(folder)
         return cls(folder, read_config(folder), read_results(folder / RESULTS))
+
+    def notes(self) -> list[str]:
+        """What the run said of its files and settings before it began."""
+        path = self.folder / NOTES
+        if not holds(path, NOTES_HEADING):
+            return []
+        return path.read_text("utf-8", "replace").splitlines()[1:]
 
     def traced_scenarios(self) -> list[Path]:
         """The files of the days that `report_episodes` chose."""

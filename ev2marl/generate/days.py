@@ -12,6 +12,7 @@ from ev2marl.core.episodes import wall_clock_s
 from ev2marl.core.layout import Flags, Integers, Records
 from ev2marl.core.site import Site
 from ev2marl.generate import data, streams
+from ev2marl.generate.clock_changes import seamless_starts_s
 from ev2marl.generate.notes import Notes
 from ev2marl.generate.resampling import DAY_S, QUARTER_S
 from ev2marl.generate.series import Series
@@ -109,7 +110,7 @@ class Days:
     def _from_calendar(
         self, settings: Settings, default_split: Split, stays: Records | None, notes: Notes
     ) -> Integers:
-        days, start_s = self._candidates(settings, stays)
+        days, start_s = self._candidates(settings, stays, notes)
         kept = np.ones(len(days), bool)
         for series in self._needs.values():
             if stays is None and series.is_own and not series.borrowed_year:
@@ -173,7 +174,9 @@ class Days:
             ]
         )
 
-    def _candidates(self, settings: Settings, stays: Records | None) -> tuple[Records, Integers]:
+    def _candidates(
+        self, settings: Settings, stays: Records | None, notes: Notes
+    ) -> tuple[Records, Integers]:
         """The calendar's days, and their starts."""
         calendar = settings.calendar
         dated = [series for series in self._needs.values() if not series.borrowed_year]
@@ -199,6 +202,8 @@ class Days:
         days = days[np.array([calendar.days in ("all", kind) for kind in kinds], bool)]
         start_s = starts_s(days.tolist(), _start_time(settings), self._site.zone)
         if stays is not None:
+            in_split = settings.split not in (None, "all")
+            start_s = seamless_starts_s(days, start_s, self._span_s, stays, in_split, notes)
             busy = self._has_stays(stays, start_s)
             days, start_s = days[busy], start_s[busy]
         if not len(days):

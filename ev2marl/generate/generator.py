@@ -59,7 +59,7 @@ class Generator:
             log = Log(settings, notes) if settings.sessions else None
             self.settings = settings = _with_clock(settings, log, notes) if log else settings
             self._power = own_power(settings, notes)
-            self._carbon = CarbonIntensity(settings)
+            self._carbon = CarbonIntensity(settings, notes)
             batteries = self._build_site(log, notes)
             models = ev_models(settings.fleet, notes)
         # Days are drawn for the chargers alone, so a battery changes none of them.

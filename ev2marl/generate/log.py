@@ -36,6 +36,7 @@ class Log:
         columns = {key: name for key, name in settings.read.sessions.columns.items() if name}
         options = reading_options(settings, "sessions", usual_zone)
         table = read_sessions(self.path, columns, **options)
+        notes.add(table.attrs["report"].statement("log"))
         self.timezone = settings.timezone or _site_zone(table.attrs["report"], usual_zone, notes)
         self.names = sorted(table["station"].unique(), key=_natural)
 
@@ -49,6 +50,9 @@ class Log:
             stays[f"{key}_s"] = table[key].dt.tz_localize(None).to_numpy("datetime64[s]")
         stays["departure_s"] = np.maximum(stays["departure_s"], stays["arrival_s"] + 1)
         stays["energy_kwh"] = table["energy_kwh"]
+        if "stated_departure" in table:
+            stated = table["stated_departure"].dt.tz_localize(None).to_numpy("datetime64[s]")
+            stays["stated_s"] = np.where(np.isnat(stated), 0, stated.astype(np.int64))
         self.stays: Records = stays[np.lexsort((stays["arrival_s"], stays["station"]))]
 
         self.named_ports: Integers = np.zeros(len(self.names), np.int64)

@@ -88,7 +88,7 @@ class Prices:
             # Two weeks, so that a step can run past Sunday midnight.
             signal, currency = RegularSeries(0, 60, np.tile(tariff.per_kwh, 2)), tariff.currency
         else:
-            signal, currency = _read_series(path, wanted, options)
+            signal, currency = _read_series(path, wanted, options, notes)
         if not has_site_column:
             mean = signal.values[: len(names)].mean(axis=0)
             signal = signal._replace(values=np.vstack([mean, signal.values]))
@@ -108,16 +108,19 @@ class Prices:
 
 
 def _read_series(
-    path: str, names: Sequence[str | None], options: dict[str, Any]
+    path: str, names: Sequence[str | None], options: dict[str, Any], notes: Notes
 ) -> tuple[RegularSeries, str | None]:
     from ev2marl.readers import on_regular_grid, read_price_table, read_prices
 
     if len(names) == 1:
         series = read_prices(path, names[0], **options)
+        notes.add(series.attrs["report"].statement("prices"))
         return signal_of(on_regular_grid(series).to_frame(), path), series.attrs["report"].currency
     headers = [str(name) for name in names]
     table = read_price_table(path, headers, **options)
-    stated = {report.currency for report in table.attrs["reports"].values() if report.currency}
+    reports = list(table.attrs["reports"].values())
+    notes.add(reports[0].statement("prices", *reports[1:]))
+    stated = {report.currency for report in reports if report.currency}
     if len(stated) > 1:
         raise InputError(f"{path}: the prices are in {' and '.join(sorted(stated))}. Use one.")
     return signal_of(table[headers], path), min(stated, default=None)

@@ -58,10 +58,16 @@ def own_power(settings: Settings, notes: Notes) -> dict[str, Series]:
 
         options = reading_options(settings, key, settings.timezone)
         power_kw = read_power(path, getattr(settings.read, key).column, **options)
+        notes.add(power_kw.attrs["report"].statement(noun))
         signal = signal_of(on_regular_grid(power_kw).to_frame(), path)
         if key == "pv":
             signal = _as_generation(signal, path, notes)
         found[key] = Series(f"the {noun} in {path}", signal, getattr(settings.borrow, key))
+    if "pv" in found and "load" in found and (found["load"].signal.values < 0).any():
+        notes.add(
+            f"{settings.load}: the load is negative at times. If it is metered net of the PV, "
+            "leave out pv=, or the PV counts twice."
+        )
     return found
 
 

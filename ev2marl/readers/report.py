@@ -90,19 +90,25 @@ class Report:
         # pandas copies `attrs` at every operation, and a report can list a million rows.
         return self
 
-    def statement(self, noun: str) -> str:
-        """One sentence that names the columns, the units and the zone."""
-        columns = ", ".join(f"{meaning} from {name!r}" for meaning, name in self.columns.items())
-        units = [
-            f"{self.currency} {unit}" if self.currency and unit.startswith("per") else unit
-            for unit in self.units.values()
-        ]
-        if len(set(units)) > 1:
-            units = [f"{unit} ({name!r})" for name, unit in zip(self.units, units, strict=True)]
+    def statement(self, noun: str, *others: "Report") -> str:
+        """One sentence that names the columns, units and zone, also of `others` of this file."""
+        reports = (self, *others)
+        headers = {
+            meaning: ", ".join(dict.fromkeys(repr(report.columns[meaning]) for report in reports))
+            for meaning in self.columns
+        }
+        columns = ", ".join(f"{meaning} from {names}" for meaning, names in headers.items())
+        units = {
+            name: f"{report.currency} {unit}" if report.currency and unit[:4] == "per " else unit
+            for report in reports
+            for name, unit in report.units.items()
+        }
+        distinct = set(units.values())
+        each = [f"{unit} for {name!r}" for name, unit in units.items()]
         return (
-            f"Read the {noun} in {self.path}: {columns}; "
-            f"unit {' and '.join(dict.fromkeys(units))}; "
-            f"zone {self.timezone}, from {self.timezone_origin}."
+            f"Read the {noun} in {self.path}: {columns}. "
+            f"Unit: {distinct.pop() if len(distinct) == 1 else ', '.join(each)}. "
+            f"Zone: {self.timezone}, from {self.timezone_origin}."
         )
 
     def __str__(self) -> str:

@@ -50,6 +50,7 @@ class Section:
     heading: str
     text: str
     exhibits: Sequence[Exhibit]
+    items: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,8 @@ def write_report(
     except (InputError, ValueError, IndexError) as error:
         alerts.append(f"No episode is shown in detail, as its traces are unusable. {error}")
         warnings.warn(alerts[-1], DataWarning, stacklevel=1)
+    if notes := run.notes():
+        sections.append(Section("What was read and assumed", "", [], notes))
     glossary = [
         Exhibit("Policies", terms=wording.policy_terms(comparisons)),
         Exhibit("Columns", terms=wording.column_terms(comparisons)),

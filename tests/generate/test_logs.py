@@ -170,3 +170,42 @@ def test_a_log_keeps_its_whole_days_at_any_step_length(tmp_path, step_minutes):
 def test_generated_load_beside_a_log_is_named(tmp_path):
     assert "generated load, PV, demand response" in notes([*log(tmp_path), "case=workplace"])
     assert "also carries" not in notes(log(tmp_path))
+
+
+def nights(first, count):
+    """A car that stays over every start of a day, and one that comes within that hour."""
+    for day in pd.date_range(first, periods=count):
+        yield f"A,{day:%F} 22:00,{day + pd.Timedelta(days=1):%F} 09:00,22"
+        yield f"B,{day:%F} 04:15,{day:%F} 04:45,3"
+        yield f"C,{day:%F} 05:15,{day:%F} 05:45,2"
+
+
+@pytest.mark.parametrize("first", ["2019-03-29", "2019-10-25"])
+@pytest.mark.parametrize("steps", [96, 192])
+def test_no_stay_is_shared_or_missed_at_a_clock_change(tmp_path, first, steps):
+    own = [*log(tmp_path, nights(first, 5)), "calendar.start_time=05:00", f"steps={steps}"]
+    assert afap(own, episodes=50)["energy_charged_kwh"].sum() == pytest.approx(5 * 27)
+
+
+def test_days_return_to_the_clock_at_the_first_empty_hour(tmp_path):
+    rows = [*nights("2019-03-30", 1), *(f"A,2019-04-0{d} 10:00,2019-04-0{d} 12:00,5" for d in "12")]
+    own = [*log(tmp_path, rows), "calendar.start_time=05:00"]
+    starts = [start[5:16] for start in afap(own, episodes=50)["start"]]
+    assert starts == ["03-29T05:00", "03-30T05:00", "03-31T06:00", "04-01T05:00", "04-02T05:00"]
+    assert "1 day (the first is 2019-03-31) will start an hour off the clock" in notes(own)
+
+
+def test_a_logs_own_statements_are_used_when_drivers_may_be_wrong(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text(
+        "Station,Start,End,kWh,Said\n"
+        "A,2019-06-07 08:00,2019-06-07 12:00,20,2019-06-07 10:30\n"
+        "B,2019-06-07 09:00,2019-06-07 11:00,5,2019-06-07 18:00\n"
+    )
+    own = [f"sessions={path}", "timezone=Europe/London", "calendar.start_time=00:00"]
+    own.append("read.sessions.columns.stated_departure=Said")
+    for more, stated in (["uncertainty=realistic"], [42, 72]), ([], [None, None]):
+        source = set_up("workplace", own + more).source
+        sessions = source.scenario(source.draw(np.zeros(1, np.uint64)), 0).sessions
+        assert [session.departure for session in sessions] == [48, 44]
+        assert [session.stated_departure for session in sessions] == stated

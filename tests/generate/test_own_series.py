@@ -1,9 +1,13 @@
+import html
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from ev2marl import InputError
+from ev2marl import InputError, evaluate
 from ev2marl.envs.setup import set_up
+from ev2marl.evaluation.stored import StoredRun
+from ev2marl.report.single import write_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::ev2marl.DataWarning")
 
@@ -115,3 +119,23 @@ def test_a_bad_topology_file_is_named(tmp_path, table, message):
 def test_a_count_of_stations_beside_a_topology_file_is_refused():
     with pytest.raises(InputError, match="Leave one of them out"):
         set_up("workplace", ["topology=site.csv", "topology.stations=5"])
+
+
+def test_a_run_and_its_report_state_each_column_unit_and_zone(tmp_path, caplog):
+    columns = {
+        "<b>Demand (W)": [3000] * 48,
+        "Solar (kWh)": [0, 2] * 24,
+        "Spot (GBP/MWh)": [80] * 48,
+    }
+    path = series(tmp_path / "site.csv", columns | {"CO2 (g/kWh)": [300] * 48})
+    own = [f"{key}={path}" for key in ("load", "pv", "prices", "carbon")]
+    out = tmp_path / "out"
+    own += [f"out={out}", "workers=1", "report_episodes=[]", "figures=[]"]
+    evaluate("workplace", ["afap"], 1, overrides=[*SITE, *own])
+    page = write_report(StoredRun.load(out)).read_text()
+    assert "<b>Demand" not in page
+    for column, unit in zip(
+        [*columns, "CO2 (g/kWh)"], ["W", "kWh", "GBP per MWh", "g/kWh"], strict=True
+    ):
+        for text in (caplog.text, html.unescape(page)):
+            assert f"{column!r}. Unit: {unit}. Zone: UTC, from the header." in text
