@@ -13,6 +13,7 @@ from ev2marl.support.version import __version__ as __version__
 if TYPE_CHECKING:
     from ev2marl import wrappers
     from ev2marl.baselines import Policy, central, make_policy, per_agent
+    from ev2marl.benchmarking import benchmark
     from ev2marl.config import compose
     from ev2marl.envs.batch import BatchChargingEnv as batch_env
     from ev2marl.envs.flat import FlatChargingEnv as flat_env
@@ -35,6 +36,7 @@ __all__ = [
     "View",
     "batch_env",
     "batched",
+    "benchmark",
     "central",
     "compose",
     "evaluate",
@@ -54,6 +56,7 @@ _HOMES = {
     "parallel_env": "envs.parallel:ParallelChargingEnv",
     "flat_env": "envs.flat:FlatChargingEnv",
     "batch_env": "envs.batch:BatchChargingEnv",
+    "benchmark": "benchmarking",
     "compose": "config",
     "Network": "network",
     "Scenario": "scenario",

@@ -51,7 +51,9 @@ def update(task: SuiteTask, name: str, workers: int) -> str:
     others = stored.read(task)
     rows = pd.concat([others, played]) if len(others) else played
     place = {policy: k for k, policy in enumerate(BASELINES)}
-    stored.write(task, rows.sort_values("policy", key=lambda names: names.map(place), kind="stable"))
+    stored.write(
+        task, rows.sort_values("policy", key=lambda names: names.map(place), kind="stable")
+    )
     return f"stored, with a mean reward of {played['reward'].mean():,.2f}"
 
 
@@ -106,7 +108,9 @@ def main() -> None:
         for name in arguments.policies:
             began = time.process_time()
             outcome = update(task, name, arguments.workers)
-            print(f"{task.name}, {name}: {outcome} ({time.process_time() - began:.0f} s)", flush=True)
+            print(
+                f"{task.name}, {name}: {outcome} ({time.process_time() - began:.0f} s)", flush=True
+            )
     publish("leaderboard", page(), arguments.quick)
 
 

@@ -71,7 +71,7 @@ def _page(board: Leaderboard) -> Page:
     tasks = [
         Exhibit(
             task.name,
-            f"{task.about}: {task.days} days of {' '.join([f'case={task.case}', *task.overrides])}.",
+            f"{task.about}: {task.days} days of {task.arguments}.",
             tables.one_task(board, task.name),
         )
         for task in map(suite_task, board.by_task["task"].unique())

@@ -140,7 +140,9 @@ def _entries(
     entries = []
     for task in (task for task in tasks if task.name in method):
         try:
-            entries.append([enter(name, r, task, overrides, observation) for r in method[task.name]])
+            entries.append(
+                [enter(name, r, task, overrides, observation) for r in method[task.name]]
+            )
         except Unscored as reason:
             notes.append(f"{name} is not scored on {task.name}: {reason}")
     for card in filter(None, (entry.card for runs in entries for entry in runs)):

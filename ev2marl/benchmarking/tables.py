@@ -81,7 +81,11 @@ def one_task(board: Leaderboard, task: str) -> Table:
     rows, notes = [], []
     for row in found.sort_values("gap_closed", ascending=False).to_dict("records"):
         name = row["policy"]
-        cells = [row["sees"], _interval(row, "gap_closed"), *(c.text(row[c.metric]) for c in columns)]
+        cells = [
+            row["sees"],
+            _interval(row, "gap_closed"),
+            *(c.text(row[c.metric]) for c in columns),
+        ]
         rows.append([Cell(name, strong=name in board.own), *map(Cell, cells)])
         if row["solver_trouble"]:
             days = counted(row["solver_trouble"], "day")

@@ -37,7 +37,7 @@ class _RunFailed(Exception):
 
 def launch(job: Job, arguments: Sequence[str], config_name: str = "command") -> None:
     """Run `job` on `conf/CONFIG_NAME.yaml`, once or for each point of a sweep."""
-    flags, given = _flags_and_settings(arguments)
+    flags, given = flags_and_settings(arguments)
     sweep = bool({"-m", "--multirun"} & set(flags))
     lines = quoted(given, sweep)
     overrides = [parse(line) for line in lines]
@@ -74,7 +74,8 @@ def launch(job: Job, arguments: Sequence[str], config_name: str = "command") -> 
             raise InputError(f"Cannot use {error.filename}: {error.strerror}.") from None
 
 
-def _flags_and_settings(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+def flags_and_settings(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Hydra's own options, and the rest."""
     flags: list[str] = []
     settings: list[str] = []
     for argument in arguments:

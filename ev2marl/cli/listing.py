@@ -13,6 +13,7 @@ def main(arguments: Sequence[str]) -> None:
     """Run the command."""
     from ev2marl.baselines import BUILT_IN
     from ev2marl.config.compose import cases, groups, options
+    from ev2marl.config.suite import TASKS
 
     if arguments:
         raise InputError(f"`ev2marl list` takes no arguments, but got {arguments[0]!r}.")
@@ -22,6 +23,7 @@ def main(arguments: Sequence[str]) -> None:
     parts = {group: ", ".join(options(group)) for group in groups() if len(options(group)) > 1}
     del parts["case"], parts["algo"]
     _section("Parts of a case (GROUP=OPTION)", parts)
+    _section("Tasks (ev2marl benchmark tasks=[A,B])", {task.name: task.about for task in TASKS})
     print(f"The files in {bundled('conf')} explain every key.")
 
 

@@ -12,6 +12,7 @@ from ev2marl.support.version import __version__
 COMMANDS = {
     "compare": ("compare", "run policies on the same days and print a table"),
     "train": ("train", "train station agents, or one central agent"),
+    "benchmark": ("benchmark", "score policies on a frozen suite, beside the baselines"),
     "report": ("report", "gather finished runs into one table and report"),
     "render": ("render", "turn a replay and a policy into a GIF"),
     "inspect": ("inspect", "show how a data file is understood"),

@@ -19,13 +19,19 @@ class SuiteTask:
     days: int
     about: str
 
+    @property
+    def arguments(self) -> str:
+        """What gives its site on the command line."""
+        return " ".join([f"case={self.case}", *self.overrides])
 
+
+# All reveal the EVs' needs, so that every baseline can play every task.
 TASKS = (
-    SuiteTask("workplace", "workplace", (), 50, "20 V2G stations at an office with PV"),
-    SuiteTask("residential", "residential", (), 30, "20 V2G wallboxes, overnight"),
-    SuiteTask("public", "public", (), 30, "20 two-port street chargers, without V2G"),
-    SuiteTask("tracking", "paper_tracking", (), 50, "20 stations follow a power setpoint"),
-    SuiteTask("large", "workplace", ("topology.stations=100",), 15, "The office, five times over"),
+    SuiteTask("workplace", "workplace", (), 30, "20 V2G stations at an office with PV"),
+    SuiteTask("residential", "residential", (), 20, "20 V2G wallboxes, overnight"),
+    SuiteTask("public", "public", (), 20, "20 two-port street chargers, without V2G"),
+    SuiteTask("tracking", "paper_tracking", ("reveal=true",), 20, "20 stations follow a setpoint"),
+    SuiteTask("large", "workplace", ("topology.stations=100",), 10, "The office, five times over"),
 )
 
 

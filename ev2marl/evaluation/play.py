@@ -165,14 +165,14 @@ def _columns(
             raise InputError(f"It reports {name!r}, which is already a column of the results.")
         values = value if days > 1 and isinstance(value, list) else [value] * days
         columns[name] = [each.item() if isinstance(each, np.generic) else each for each in values]
-    columns.setdefault("central", [_is_central(policy)] * days)
+    columns.setdefault("central", [is_central(policy)] * days)
     return columns
 
 
-def _is_central(policy: Policy) -> bool:
+def is_central(policy: Policy) -> bool:
     """Whether one controller decides for all stations. A user's policy says so with `central`."""
     if isinstance(policy, Safe):
-        return _is_central(policy.policy)
+        return is_central(policy.policy)
     if isinstance(policy, Optimiser):
         from ev2marl.baselines.optimal.stations import Selfish  # this imports OR-Tools
 
