@@ -23,7 +23,7 @@ safety, safety_reserve, policy.*, workers and ray_address. No other key can be s
 
 from collections.abc import Sequence
 
-from ev2marl.cli.own_keys import default_folder, flag, own_keys
+from ev2marl.cli.arguments import default_folder, flag, own_keys
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -9,6 +9,8 @@ examples:
   ev2marl compare replay=june/replays policies=[least_laxity]
   ev2marl compare sessions=my_log.csv prices=my_prices.csv timezone=Europe/London
   ev2marl compare -m topology.stations=10,100 seed=0,1        a sweep of four runs
+  ev2marl compare -m hydra/sweeper=optuna policies=[mpc] 'policy.reserve_share=interval(0,0.5)'
+                                                              a search for the best reward
 
 main keys:
   case=NAME             workplace (default), public, residential, fast_hub, city,
@@ -57,7 +59,7 @@ def main(arguments: Sequence[str]) -> None:
     launch(_compare, arguments)
 
 
-def _compare(overrides: list[str], folder: Path) -> None:
+def _compare(overrides: list[str], folder: Path) -> float:
     from ev2marl.cli.table import print_run
     from ev2marl.config.compose import config_of
     from ev2marl.evaluation.plan import make_plan
@@ -87,3 +89,4 @@ def _compare(overrides: list[str], folder: Path) -> None:
         print(f"Report: {report}")
     if "error" in results:
         raise SystemExit(1)
+    return float(results["reward"][results["policy"] == next(iter(plan.policies))].mean())

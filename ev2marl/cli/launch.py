@@ -13,21 +13,21 @@ from unittest import mock
 import hydra
 import loky
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.types import Override
+from hydra.core.override_parser.types import IntervalSweep, Override
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 
+from ev2marl.cli.arguments import default_folder, flags_and_settings
 from ev2marl.cli.messages import INTERRUPTED, plain_messages
+from ev2marl.cli.search import is_search, print_best, search_defaults
 from ev2marl.config.compose import compose_file, groups
 from ev2marl.config.overrides import parse, quoted, written
 from ev2marl.support.errors import InputError
 from ev2marl.support.files import bundled
 
-Job = Callable[[list[str], Path], None]
-"""Takes one run's overrides and its output folder."""
+Job = Callable[[list[str], Path], float | None]
+"""Takes one run's overrides and its output folder, and gives what a search should raise."""
 
-_FLAGS_WITH_A_VALUE = ("--cfg", "-c", "--package", "-p")
-_FLAGS = ("-m", "--multirun", "--resolve", *_FLAGS_WITH_A_VALUE)
 _LENGTH_KEYS = ("case", "steps", "step_minutes", "sessions", "ev2gym")
 
 
@@ -41,15 +41,20 @@ def launch(job: Job, arguments: Sequence[str], config_name: str = "command") -> 
     sweep = bool({"-m", "--multirun"} & set(flags))
     lines = quoted(given, sweep)
     overrides = [parse(line) for line in lines]
+    by_key = {override.key_or_group: override for override in overrides}
+    lines += search_defaults(by_key, config_name == "command", sweep)
     _check(config_name, overrides, sweep)
     if sweep:
         _warn_of_unlike_lengths(config_name, overrides)
-    by_key = {override.key_or_group: override for override in overrides}
+    folder = None
     if "out" in by_key and by_key["out"].value() is not None:
         if by_key["out"].is_sweep_override():
             raise InputError("out takes one folder; a sweep makes a folder in it for each run.")
         folder = Path(str(by_key["out"].value())).expanduser().absolute()
         lines.append(f"hydra.{'sweep' if sweep else 'run'}.dir={written(str(folder))}")
+    elif is_search(by_key) and "hydra.sweep.dir" not in by_key:
+        folder = default_folder("multirun").absolute()
+        lines.append(f"hydra.sweep.dir={written(str(folder))}")
     launcher = by_key["hydra/launcher"].value() if sweep and "hydra/launcher" in by_key else "basic"
     if launcher != "basic" and "workers" not in by_key and config_name == "command":
         # The launcher already fills the cores.
@@ -72,25 +77,8 @@ def launch(job: Job, arguments: Sequence[str], config_name: str = "command") -> 
             if error.filename is None:
                 raise
             raise InputError(f"Cannot use {error.filename}: {error.strerror}.") from None
-
-
-def flags_and_settings(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Hydra's own options, and the rest."""
-    flags: list[str] = []
-    settings: list[str] = []
-    for argument in arguments:
-        if argument in _FLAGS or (flags and flags[-1] in _FLAGS_WITH_A_VALUE):
-            flags.append(argument)
-        elif argument.startswith("-"):
-            raise InputError(
-                f"There is no option {argument}. Settings are written key=value, as in episodes=10."
-            )
-        elif settings and settings[-1].count("[") > settings[-1].count("]") and "=" not in argument:
-            # The shell splits policies=[a, b] at its space.
-            settings[-1] += f" {argument}"
-        else:
-            settings.append(argument)
-    return flags, settings
+    if folder and is_search(by_key):
+        print_best(folder)
 
 
 def _check(config_name: str, overrides: list[Override], sweep: bool) -> None:
@@ -105,6 +93,8 @@ def _check(config_name: str, overrides: list[Override], sweep: bool) -> None:
             line, *others = (f"{key}={value}" for value in override.sweep_string_iterator())
             for other in others if key in groups() else ():
                 compose_file(config_name, [other])
+        elif isinstance(interval := override.value(), IntervalSweep):
+            line = f"{override.get_key_element()}={interval.start}"
         first_run.append(line)
     compose_file(config_name, first_run)
 
@@ -154,14 +144,14 @@ class _Task:
         functools.update_wrapper(self, job)
         self._job, self._sweep, self._working_folder = job, sweep, Path.cwd()
 
-    def __call__(self, _config: DictConfig) -> None:
+    def __call__(self, _config: DictConfig) -> float | None:
         run = HydraConfig.get()
         # A launcher's process may start elsewhere, where relative paths would mean other files.
         if self._working_folder.is_dir():
             os.chdir(self._working_folder)
         try:
             with plain_messages():
-                self._job(list(run.overrides.task), Path(run.runtime.output_dir))
+                return self._job(list(run.overrides.task), Path(run.runtime.output_dir))
         except SystemExit as stop:
             if stop.code == INTERRUPTED or not self._sweep:
                 raise

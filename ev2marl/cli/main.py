@@ -14,6 +14,7 @@ COMMANDS = {
     "train": ("train", "train station agents, or one central agent"),
     "benchmark": ("benchmark", "score policies on a frozen suite, beside the baselines"),
     "report": ("report", "gather finished runs into one table and report"),
+    "record": ("record", "keep a policy's days as a Minari data set"),
     "render": ("render", "turn a replay and a policy into a GIF"),
     "inspect": ("inspect", "show how a data file is understood"),
     "list": ("listing", "show the cases, policies and config groups"),

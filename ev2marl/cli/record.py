@@ -21,7 +21,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ev2marl.cli.own_keys import default_folder, flag, own_keys
+from ev2marl.cli.arguments import default_folder, flag, own_keys
 from ev2marl.support.errors import InputError, counted
 
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-import yaml
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Override
 
 from ev2marl.support.errors import InputError
@@ -16,6 +16,13 @@ _RESULTS = "optimization_results.yaml"
 def is_search(by_key: Mapping[str, Override]) -> bool:
     """Whether a sweeper will read each run's objective."""
     return "hydra/sweeper" in by_key and by_key["hydra/sweeper"].value() != "basic"
+
+
+def is_searching() -> bool:
+    """The same, asked from within a run."""
+    return (
+        HydraConfig.initialized() and HydraConfig.get().runtime.choices["hydra/sweeper"] != "basic"
+    )
 
 
 def search_defaults(by_key: Mapping[str, Override], compares: bool, sweep: bool) -> list[str]:
@@ -51,4 +58,4 @@ def print_best(folder: Path) -> None:
     """Show what Optuna found, which it says only to a log that is off."""
     if (folder / _RESULTS).exists():
         print(f"{folder / _RESULTS}:")
-        print(yaml.safe_dump(yaml.safe_load((folder / _RESULTS).read_bytes())), end="")
+        print((folder / _RESULTS).read_text(encoding="utf-8"), end="")

@@ -7,6 +7,8 @@ examples:
   ev2marl compare case=workplace policies=[afap,mine/policy]
   ev2marl train case=paper_tracking algo=ippo credit=difference agent_steps=10000000
   ev2marl train -m algo=mappo,central_ppo seed=0,1            a sweep of four runs
+  ev2marl train -m hydra/sweeper=optuna 'algo.lr=tag(log,interval(1e-4,1e-2))'
+                                                              a search for the best score
 
 main keys:
   algo=NAME             mappo (default), ippo, independent_ppo, pooled_ppo, central_ppo,
@@ -28,6 +30,8 @@ The keys that describe the site are those of `ev2marl compare --help`.
 from collections.abc import Sequence
 from pathlib import Path
 
+from ev2marl.support.errors import InputError
+
 
 def main(arguments: Sequence[str]) -> None:
     """Run the command."""
@@ -36,17 +40,26 @@ def main(arguments: Sequence[str]) -> None:
     launch(_train, arguments, "train")
 
 
-def _train(overrides: list[str], folder: Path) -> None:
+def _train(overrides: list[str], folder: Path) -> float | None:
+    from ev2marl.cli.search import is_searching
     from ev2marl.training.job import make_job
 
     job = make_job(overrides)
+    sees_test_days = job.validation_setup.settings.split in ("test", "all")
+    if sees_test_days and is_searching():
+        raise InputError(
+            "A search must not see test days, and this run would validate on some. Leave out "
+            "validation.split and start, and give files that span several weeks."
+        )
     # Only now is it known that the extra is installed.
     from ev2marl.training.output import CURVE, POLICY
     from ev2marl.training.run import train
 
-    training = train(job, folder).training
+    card = train(job, folder)
+    training = card.training
     print(
         f"Trained for {training.agent_steps:,} agent-steps in {training.seconds:.0f} s, "
         f"and kept the policy from {training.chosen_at_agent_steps:,}."
     )
     print(f"Policy: {folder / POLICY}\nLearning curve: {folder / CURVE}")
+    return None if sees_test_days else card.scores[job.options.validation.split]["score"]

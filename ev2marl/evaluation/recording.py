@@ -60,7 +60,9 @@ def record(policy: str, overrides: Sequence[str], folder: Path, overwrite: bool)
         left = [seed for seed, file in files.items() if not file.exists()]
         episodes = _played(env, plan.policies[policy], left, plan.settings.workers)
         console = Console(stderr=True)
-        shown = track(episodes, "Recording", len(left), console=console, disable=not console.is_terminal)
+        shown = track(
+            episodes, "Recording", len(left), console=console, disable=not console.is_terminal
+        )
         for seed, content in zip(left, shown, strict=True):
             write_atomically(files[seed], content)
         shutil.rmtree(work / DATA, ignore_errors=True)
@@ -138,7 +140,10 @@ def _write_data_set(path: Path, env: Any, files: dict[int, Path], metadata: dict
                 arrays = {name: kept[name] for name in ("observations", "actions", "rewards")}
                 results.append(json.loads(kept["results"].item()))
             goes_on = [False] * (len(arrays["rewards"]) - 1)
-            ends: dict[str, Any] = {"terminations": [*goes_on, True], "truncations": [*goes_on, False]}
+            ends: dict[str, Any] = {
+                "terminations": [*goes_on, True],
+                "truncations": [*goes_on, False],
+            }
             yield EpisodeBuffer(seed=seed, **arrays, **ends)
 
     storage.update_episodes(episodes())

@@ -1,4 +1,4 @@
-"""The arguments of a command that runs once, without Hydra's sweeps."""
+"""Reading a command's arguments."""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -7,10 +7,31 @@ from typing import Any
 
 from ev2marl.support.errors import InputError
 
+_FLAGS_WITH_A_VALUE = ("--cfg", "-c", "--package", "-p")
+_FLAGS = ("-m", "--multirun", "--resolve", *_FLAGS_WITH_A_VALUE)
+
+
+def flags_and_settings(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Hydra's own options, and the rest."""
+    flags: list[str] = []
+    settings: list[str] = []
+    for argument in arguments:
+        if argument in _FLAGS or (flags and flags[-1] in _FLAGS_WITH_A_VALUE):
+            flags.append(argument)
+        elif argument.startswith("-"):
+            raise InputError(
+                f"There is no option {argument}. Settings are written key=value, as in episodes=10."
+            )
+        elif settings and settings[-1].count("[") > settings[-1].count("]") and "=" not in argument:
+            # The shell splits policies=[a, b] at its space.
+            settings[-1] += f" {argument}"
+        else:
+            settings.append(argument)
+    return flags, settings
+
 
 def own_keys(arguments: Sequence[str], *names: str) -> tuple[dict[str, Any], list[str]]:
-    """The values of the keys in `names`, and the other arguments as overrides."""
-    from ev2marl.cli.launch import flags_and_settings
+    """For a command with no sweeps: the values of `names`, and the rest as overrides."""
     from ev2marl.config.overrides import parse, quoted
 
     flags, settings = flags_and_settings(arguments)
@@ -36,6 +57,6 @@ def flag(keys: Mapping[str, Any], name: str) -> bool:
     return value
 
 
-def default_folder() -> Path:
+def default_folder(parent: str = "outputs") -> Path:
     """Where Hydra would put a run."""
-    return Path("outputs", f"{datetime.now():%Y-%m-%d}", f"{datetime.now():%H-%M-%S}")
+    return Path(parent, f"{datetime.now():%Y-%m-%d}", f"{datetime.now():%H-%M-%S}")
