@@ -35,7 +35,7 @@ $(DEMO)/installed: pyproject.toml constraints.txt
 
 $(DEV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv --clear $(DEV)
-	$(DEV)/bin/pip install --quiet -c constraints.txt -e '.[dev,train,sb3,torchrl,ray-launcher]'
+	$(DEV)/bin/pip install --quiet -c constraints.txt -e '.[dev,train,sb3,torchrl,minari,optuna,ray-launcher]'
 	$(DEV)/bin/pip install --quiet -c constraints.txt torch_geometric tqdm
 	@# BenchMARL also asks for torchvision and av, which are large and which only its videos use.
 	$(DEV)/bin/pip install --quiet -c constraints.txt --no-deps benchmarl

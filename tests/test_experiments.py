@@ -64,6 +64,7 @@ def test_the_reference_check_can_pass_and_fail(tmp_path, monkeypatch):
     [
         ("optimisers", "`coordinated`"),
         ("shipped_policies", "pretrained"),
+        ("leaderboard", "| `oracle` | future | 100 (100 to 100) |"),
         ("reading", "| 1,000 |"),
         ("tune_rule", "Constants(reserve="),
     ],

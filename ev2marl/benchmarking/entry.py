@@ -79,6 +79,8 @@ def play(entry: Entry, days: int | None = None, progress: bool | None = False) -
         # A mean of the other days would reward failing on the hard ones.
         raise Unscored(f"it failed on some days: {rows['error'].dropna().iloc[0]}")
     troubles = rows[rows.columns.intersection(_TROUBLES)]
-    return rows[["policy", "episode", "seed", *(m for m in MEASURES if m in rows)]].assign(
+    # Rounded as they are stored, so that a policy ties with its stored self.
+    kept = rows[["policy", "episode", "seed", *(m for m in MEASURES if m in rows)]].round(6)
+    return kept.assign(
         solver_trouble=troubles.astype(bool).any(axis=1), sees=sight_of(entry.policy, entry.setup)
     )

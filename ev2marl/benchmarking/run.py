@@ -12,6 +12,7 @@ from ev2marl.benchmarking import stored
 from ev2marl.benchmarking.entry import Entry, Unscored, enter, play
 from ev2marl.benchmarking.leaderboard import Leaderboard, leaderboard
 from ev2marl.benchmarking.methods import Method, methods_of
+from ev2marl.benchmarking.statistics import has_gap
 from ev2marl.config import compose, settings_of
 from ev2marl.config.overrides import parse, quoted
 from ev2marl.config.suite import TASKS, VERSION, SuiteTask, suite_task
@@ -57,6 +58,8 @@ def benchmark(
     methods = methods_of(policies, list(baselines))
     names = {name for rows in baselines.values() for name in rows["policy"]}
     is_usual = all(line.startswith(("workers=", "ray_address=")) for line in lines)
+    if not methods and (observation or not is_usual):
+        raise InputError("Overrides apply to your own policies alone. Name some in policies.")
     own, entries = [], []
     for name, method in methods.items():
         if name in names and is_usual and all(runs == [name] for runs in method.values()):
@@ -108,10 +111,13 @@ def _baselines(names: Sequence[str] | None, notes: list[str]) -> dict[SuiteTask,
     found = {}
     for task in TASKS if listed is None else map(suite_task, listed):
         rows = stored.read(task)
-        if {rule_of(task), stored.ORACLE} <= set(rows["policy"]):
-            found[task] = rows
-        else:
+        yardsticks = [rows[rows["policy"] == name] for name in (rule_of(task), stored.ORACLE)]
+        if any(len(days) != task.days for days in yardsticks):
             notes.append(f"The task {task.name} is left out, as its scores are not stored.")
+        elif not has_gap(task.name, *(days["reward"].to_numpy() for days in yardsticks)):
+            notes.append(f"The task {task.name} is left out, as its oracle is not clearly ahead.")
+        else:
+            found[task] = rows
     if not found:
         raise InputError(" ".join(notes) or "tasks is empty. Name at least one, such as workplace.")
     return found

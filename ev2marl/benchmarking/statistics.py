@@ -9,20 +9,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ev2marl.core.layout import Floats
+from ev2marl.core.layout import Floats, Integers
 
 RESAMPLES = 2000
 
 
 def scores(task: str, method: str, rewards: Floats, rule: Floats, oracle: Floats) -> Floats:
     """Gap closed as [sample, run], from `rewards[run, day]`. Sample 0 is the data as it is."""
-    runs, days = rewards.shape
-    counts = _stream(task).multinomial(days, np.full(days, 1 / days), 1 + RESAMPLES)
+    runs, counts = len(rewards), _day_counts(task, len(rule))
     drawn = _stream(task, method).integers(runs, size=(1 + RESAMPLES, runs))
-    counts[0], drawn[0] = 1, np.arange(runs)
+    drawn[0] = np.arange(runs)
     # Summed alike for every policy, so that equal rewards tie exactly.
     gains = np.stack([(counts * (run - rule)).sum(axis=1) for run in (*rewards, oracle)], axis=1)
     return np.take_along_axis(gains[:, :-1] / gains[:, -1:], drawn, axis=1)
+
+
+def has_gap(task: str, rule: Floats, oracle: Floats) -> bool:
+    """Whether the oracle is ahead in every sample. Where it is not, the worst would score best."""
+    return bool((_day_counts(task, len(rule)) @ (oracle - rule) > 0).all())
 
 
 def interquartile_mean(by_task: Sequence[Floats]) -> Floats:
@@ -42,6 +46,12 @@ def estimate(name: str, samples: Floats) -> dict[str, float]:
     """The value on the data, and the `low` and `high` ends of its 95 % interval."""
     low, high = np.quantile(samples[1:], [0.025, 0.975])
     return {name: float(samples[0]), "low": float(low), "high": float(high)}
+
+
+def _day_counts(task: str, days: int) -> Integers:
+    counts = _stream(task).multinomial(days, np.full(days, 1 / days), 1 + RESAMPLES)
+    counts[0] = 1
+    return counts
 
 
 def _stream(*names: str) -> np.random.Generator:

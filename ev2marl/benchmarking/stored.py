@@ -29,8 +29,7 @@ def write(task: SuiteTask, rows: pd.DataFrame) -> None:
     if rows.empty:
         _path(task).unlink(missing_ok=True)
         return
-    rounded = rows.round(6)
-    write_atomically(_path(task), rounded.to_csv(index=False, lineterminator="\n"))
+    write_atomically(_path(task), rows.to_csv(index=False, lineterminator="\n"))
 
 
 def agrees(played: pd.DataFrame, stored: pd.DataFrame, tolerance: float = 1e-5) -> bool:

@@ -20,9 +20,7 @@ def is_search(by_key: Mapping[str, Override]) -> bool:
 
 def is_searching() -> bool:
     """The same, asked from within a run."""
-    return (
-        HydraConfig.initialized() and HydraConfig.get().runtime.choices["hydra/sweeper"] != "basic"
-    )
+    return bool(HydraConfig.get().runtime.choices["hydra/sweeper"] != "basic")
 
 
 def search_defaults(by_key: Mapping[str, Override], compares: bool, sweep: bool) -> list[str]:

@@ -7,7 +7,7 @@ examples:
   ev2marl compare case=workplace policies=[afap,mine/policy]
   ev2marl train case=paper_tracking algo=ippo credit=difference agent_steps=10000000
   ev2marl train -m algo=mappo,central_ppo seed=0,1            a sweep of four runs
-  ev2marl train -m hydra/sweeper=optuna 'algo.lr=tag(log,interval(1e-4,1e-2))'
+  ev2marl train -m hydra/sweeper=optuna 'algo.clip=interval(0.1,0.4)'
                                                               a search for the best score
 
 main keys:
@@ -45,7 +45,8 @@ def _train(overrides: list[str], folder: Path) -> float | None:
     from ev2marl.training.job import make_job
 
     job = make_job(overrides)
-    sees_test_days = job.validation_setup.settings.split in ("test", "all")
+    splits = {job.options.validation.split, job.validation_setup.settings.split}
+    sees_test_days = bool(splits & {"test", "all"})
     if sees_test_days and is_searching():
         raise InputError(
             "A search must not see test days, and this run would validate on some. Leave out "

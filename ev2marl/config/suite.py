@@ -32,6 +32,14 @@ TASKS = (
     SuiteTask("public", "public", (), 20, "20 two-port street chargers, without V2G"),
     SuiteTask("tracking", "paper_tracking", ("reveal=true",), 20, "20 stations follow a setpoint"),
     SuiteTask("large", "workplace", ("topology.stations=100",), 10, "The office, five times over"),
+    SuiteTask(
+        "uncertain",
+        "workplace",
+        ("uncertainty=realistic",),
+        30,
+        "The office, with uncertain departures, prices and forecasts",
+    ),
+    SuiteTask("campus", "campus", (), 20, "An uncertain site with a battery and a peak charge"),
 )
 
 

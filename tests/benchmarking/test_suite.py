@@ -45,3 +45,11 @@ def test_a_drift_stops_the_benchmark_and_is_mended_by_playing_only_that(tmp_path
     assert leaderboard.update(WORKPLACE, "least_laxity", 1).startswith("stored")
     assert stored.read(WORKPLACE)["reward"].tolist() == pytest.approx(rows["reward"].tolist())
     assert "public is left out" in str(ev2marl.benchmark(tasks=["workplace", "public"]))
+
+
+def test_a_task_whose_oracle_is_behind_is_not_scored(tmp_path, monkeypatch):
+    rows = stored.read(WORKPLACE)
+    monkeypatch.setattr(stored, "FOLDER", tmp_path)
+    stored.write(WORKPLACE, rows.assign(reward=rows["reward"] - 10 * (rows["policy"] == "oracle")))
+    with pytest.raises(InputError, match="not clearly ahead"):
+        ev2marl.benchmark(tasks=["workplace"])
