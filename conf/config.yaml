@@ -53,6 +53,7 @@ load: null  # a file of the site's other load, in place of the drawn one
 pv: null  # a file of the site's PV generation, in place of the drawn one
 setpoint: null  # a file of the power that all EVs together should follow
 carbon: null  # the grid's carbon intensity: a file, or a number in g/kWh
+network: null  # an electrical network: our JSON, pandapower's, or the name of a bundled SimBench grid
 ev2gym: null  # an EV2Gym YAML config, which then describes the site and the days
 strict: false  # true refuses faulty rows, gaps, and logged stays or days that would be left out
 

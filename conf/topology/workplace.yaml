@@ -21,3 +21,9 @@ battery_kwh: 0.0  # usable kWh of a site battery on the first transformer; 0 is 
 battery_kw: null  # its most kW, either way; null is half of its kWh
 battery_round_trip: 0.85  # the share of a charged kWh that it gives back
 battery_start_soc: 0.5  # its SoC, 0 to 1, at the start, and the least at which it should end
+phase_order: null  # the grid's phase behind each of a station's, such as bca; null turns it from station to station
+line_to_line: false  # true puts a one-phase station across the first two of those phases
+pilots_a: null  # the only amperes that a port can signal, such as [8, 16, 24, 32]; null is any
+current_limits: null  # a list of {name, max_a, stations, phases}, in amperes per phase; see docs/network.md
+min_voltage_pu: 0.95  # with a network, the lowest voltage that is allowed, in p.u.
+max_voltage_pu: 1.05  # and the highest

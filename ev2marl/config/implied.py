@@ -10,6 +10,8 @@ from ev2marl.support.files import bundled
 from ev2marl.support.nested import leaves
 
 DEFAULT_CASE = "workplace"
+# These cases are real sites, whose stations a log of that site names.
+_REAL_SITES = ("caltech",)
 SERIES_KEYS = ("prices", "load", "pv", "setpoint", "carbon")
 FILE_KEYS = ("sessions", "ev2gym", *SERIES_KEYS)
 # A current means nothing without these, so whoever sets one has described the ports.
@@ -34,7 +36,7 @@ def implied(config: Mapping[Any, Any], chosen: Collection[str]) -> dict[str, Any
         from ev2marl.readers.from_ev2gym.config import translate
 
         values |= sections["ev2gym"] | translate(str(ev2gym)).settings
-    if log and not ev2gym:
+    if log and not ev2gym and config.get("case") not in _REAL_SITES:
         values |= sections["log_site"]
         if any(key in chosen for key in _PORT_KEYS):
             del values["topology.port_max_charge_a"]

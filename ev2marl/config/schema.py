@@ -209,6 +209,7 @@ class Settings(Validated):
     figures: tuple[Literal["pdf", "png"], ...]
     workers: Annotated[Count, Field(le=1024)] | None
     ray_address: Name | None = None
+    network: Name | None = None
     uncertainty: Uncertainty = Uncertainty()
     carbon: NonNegative | Name | None = None
 

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from ev2marl.scenario.parts import Phases, StationKind
+from ev2marl.scenario.wiring import USUAL_BAND_PU, CurrentLimit, NodeId, PhaseLetters, Pilots
 from ev2marl.support.validation import (
     Count,
     Efficiency,
@@ -17,6 +18,8 @@ from ev2marl.support.validation import (
 )
 
 BATTERY_KEYS = ("battery_kwh", "battery_kw", "battery_round_trip", "battery_start_soc")
+# A table's cell has them with spaces between.
+_ListedPilots = Annotated[Pilots, BeforeValidator(lambda v: v.split() if isinstance(v, str) else v)]
 
 
 class ListedStation(Validated):
@@ -40,6 +43,10 @@ class ListedStation(Validated):
     battery_kw: Positive | None = None
     battery_round_trip: Efficiency | None = None
     battery_start_soc: Share | None = None
+    node: NodeId | None = None
+    phase_order: PhaseLetters | None = None
+    line_to_line: bool | None = None
+    pilots_a: _ListedPilots | None = None
 
 
 class ListedTransformer(Validated):
@@ -84,3 +91,9 @@ class Topology(Validated):
     battery_kw: Positive | None = None
     battery_round_trip: Efficiency = 0.85
     battery_start_soc: Share = 0.5
+    phase_order: PhaseLetters | None = None
+    line_to_line: bool = False
+    pilots_a: Pilots | None = None
+    current_limits: tuple[CurrentLimit, ...] | None = None
+    min_voltage_pu: Annotated[Positive, Field(lt=1)] = USUAL_BAND_PU[0]
+    max_voltage_pu: Annotated[Number, Field(gt=1)] = USUAL_BAND_PU[1]

@@ -17,13 +17,13 @@ SATISFIED_KWH = 1e-7
 def connect(port: Record, station: Record, session: Record) -> None:
     """Plug `session` into `port`, and work out what this EV and this station can do together."""
     if station.is_dc:
-        kw_per_a = station.voltage_v / 1000
+        phases, kw_per_a = 3, station.voltage_v / 1000
         ev_min_kw, ev_max_kw = session.min_dc_kw, session.max_dc_kw
     else:
         phases = min(station.phases, session.phases)
         kw_per_a = station.voltage_v * phases / math.sqrt(station.phases) / 1000
         ev_min_kw, ev_max_kw = session.min_ac_kw, session.max_ac_kw
-    port.plugged = True
+    port.plugged, port.phases = True, phases
     port.arrival = session.arrival
     port.is_battery = session.is_battery
     port.departure = port.stated_departure = session.departure

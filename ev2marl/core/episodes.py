@@ -54,6 +54,9 @@ def site_of(scenario: Scenario) -> Site:
         has_setpoint=scenario.setpoint_kw is not None,
         has_carbon=scenario.carbon_g_per_kwh is not None,
         states_departures=any(session.stated_departure for session in scenario.sessions),
+        network=scenario.network,
+        current_limits=scenario.current_limits,
+        voltage_band_pu=scenario.voltage_band_pu,
     )
 
 
@@ -225,6 +228,7 @@ def unpack(
                 for station, tariff in zip(site.stations, tariffs, strict=True)
             ],
             "sessions": sessions,
+            **(site.wiring.scenario_fields if site.wiring else {}),
             **fields,
         }
     )

@@ -85,6 +85,19 @@ class Known:
         _fill_outlooks(self._site, self.__episodes, first, self.step, outlook)
         return outlook
 
+    def load_and_pv_kw(self, steps: int) -> Floats:
+        """As [env, transformer, load or PV, step]: measured now, and then forecast."""
+        grid, left = self._ahead(self.__episodes.grid, steps), self.__episodes.error_left
+        known_kw = np.stack([grid["load_forecast_kw"], grid["pv_forecast_kw"]], axis=2)
+        now_kw = np.stack([grid["load_kw"][..., :1], grid["pv_kw"][..., :1]], axis=2)
+        if left.size:
+            ratio = np.ones(now_kw.shape)
+            np.divide(now_kw, known_kw[..., :1], out=ratio, where=known_kw[..., :1] != 0)
+            fading = left.take(np.arange(steps), axis=1, mode="clip").swapaxes(1, 2)
+            known_kw *= 1 + (ratio.clip(0, MOST_CORRECTION) - 1) * fading
+        known_kw[..., :1] = now_kw
+        return known_kw
+
     def _ahead(self, series: Records, steps: int) -> Records:
         times = np.arange(self.step, self.step + steps)
         return series[self._envs].take(times, axis=-1, mode="clip")

@@ -103,6 +103,7 @@ EVENT = record(announced="i4", start="i4", end="i4", reduction_kw="f8")
 OBSERVED_FIELDS = {
     "plugged": "?",
     "is_battery": "?",
+    "phases": "i1",  # in use; 3 on DC, which draws on all alike
     "station": "i4",
     "arrival": "i4",
     "power_kw": "f8",  # in the last step, grid side, negative when discharging

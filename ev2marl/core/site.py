@@ -10,8 +10,11 @@ import numpy as np
 
 from ev2marl.core import limits
 from ev2marl.core.layout import STATION, Integers, Records
+from ev2marl.core.wiring import Wiring
+from ev2marl.network import Network
 from ev2marl.scenario import Station, Transformer
 from ev2marl.scenario.parts import Charger
+from ev2marl.scenario.wiring import CurrentLimit
 
 LOOK_AHEAD_HOURS = 6
 LOOK_AHEAD_STEPS = 25
@@ -52,6 +55,9 @@ class Site:
         has_setpoint: bool,
         has_carbon: bool = False,
         states_departures: bool = False,
+        network: Network | None = None,
+        current_limits: Sequence[CurrentLimit] | None = None,
+        voltage_band_pu: tuple[float, float] | None = None,
     ) -> None:
         self.stations = tuple(stations)
         self.transformers = tuple(transformers)
@@ -91,6 +97,17 @@ class Site:
         rows["is_dc"] = [station.kind != "ac" for station in stations]
         rows["is_battery"] = [station.kind == "battery" for station in stations]
         rows["port_kw"] = [port_kw(station) for station in stations]
+
+        self.wiring: Wiring | None = None
+        """Its network, limits in amperes and pilots, if it has any of them."""
+        if network or current_limits or any(station.pilots_a for station in stations):
+            self.wiring = Wiring(
+                stations, transformers, network, current_limits or (), voltage_band_pu
+            )
+            for key in ("port_min_charge_a", "port_min_discharge_a"):
+                # With no minimum of its own, the least pilot above zero is the port's.
+                least_a = np.maximum(rows[key], 1e-3 * (self.wiring.pilot_counts > 0))
+                rows[key] = self.wiring.round_to_pilots(np.arange(len(rows)), least_a, up=True)
 
         self.port_transformer: Integers = rows["transformer"][self.port_station].astype(np.int64)
 

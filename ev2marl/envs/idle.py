@@ -139,6 +139,16 @@ _RULES = (
         lambda run: not run.site.has_battery,
         "the site has no battery (topology.battery_kwh)",
     ),
+    _Rule(
+        "topology.*_voltage_pu task.voltage_per_pu_h",
+        lambda run: not (run.site.wiring and run.site.wiring.network),
+        "the site has no network",
+    ),
+    _Rule(
+        "topology.phase_order topology.line_to_line task.overcurrent_per_ah",
+        lambda run: not (run.site.wiring and run.site.wiring.has_limits),
+        "the site has no network and no topology.current_limits",
+    ),
     *(
         _own_in_stations(key)
         for key in ListedStation.model_fields
@@ -227,7 +237,7 @@ _RULES = (
         "task=profit has no setpoint",
     ),
     _Rule(
-        "task.*_per_k* task.peak_* task.dissatisfaction_*",
+        "task.*_per_* task.peak_* task.dissatisfaction_*",
         lambda run: has_term(run.task, Tracking),
         "task=tracking rewards only the distance from the setpoint",
     ),

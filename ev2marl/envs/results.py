@@ -11,7 +11,7 @@ from ev2marl.envs.simulation import Simulation
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.custom import Episode, finite_array
 from ev2marl.tasks.ledger import term_metrics
-from ev2marl.tasks.metrics import measure
+from ev2marl.tasks.metrics import measure, measure_wiring
 
 
 def metrics(simulation: Simulation) -> dict[str, NDArray[Any]]:
@@ -27,6 +27,9 @@ def metrics(simulation: Simulation) -> dict[str, NDArray[Any]]:
         site.has_setpoint,
         term_metrics(simulation.ledger, simulation.task, site),
     )
+    if site.wiring and site.wiring.has_limits:
+        log = simulation.readings.log[: simulation.t]
+        built_in |= measure_wiring(log, site.wiring.network is not None)
     if simulation.safety is not None:
         built_in |= simulation.safety.metrics()
     own = {name: np.empty(simulation.num_envs) for name in setup.metrics}
@@ -81,6 +84,10 @@ def history(simulation: Simulation, env: int) -> pd.DataFrame:
         columns["carbon_g_per_kwh"] = episodes.carbon_g_per_kwh[env, :steps]
     if site.has_battery:
         columns["battery_kw"], columns["battery_kwh"] = _batteries(simulation, env)
+    if site.wiring and site.wiring.has_limits:
+        wired = simulation.readings.log[:steps, env]
+        names = wired.dtype.names if site.wiring.network else ["overcurrent_ah"]
+        columns |= {name: wired[name] for name in names or ()}
     return pd.DataFrame(columns, copy=True).rename_axis("step")
 
 

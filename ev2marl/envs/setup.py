@@ -26,7 +26,7 @@ Case = str | PathLike | Config | Scenario
 # The top-level keys that decide what happens on a day, which a scenario has already fixed.
 DAY_KEYS = {
     *("case", "steps", "step_minutes", "start", "timezone", "split", "calendar"),
-    *("topology", "fleet", "behaviour", "market", "grid", "uncertainty"),
+    *("topology", "fleet", "behaviour", "market", "grid", "uncertainty", "network"),
     *(*FILE_KEYS, "fit", "borrow", "read"),
 }
 RESULT_COLUMNS = (

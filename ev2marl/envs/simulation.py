@@ -11,12 +11,14 @@ from ev2marl.compiler.jit import IS_COMPILED, unchecked
 from ev2marl.core.known import Known, known_ports
 from ev2marl.core.layout import Episodes, Floats, Floats32
 from ev2marl.core.publication import PublishedPrices
+from ev2marl.core.readings import Readings, new_readings
 from ev2marl.core.state import State, initial_state
 from ev2marl.envs.advance import step_and_observe
 from ev2marl.envs.memory import check_memory
 from ev2marl.envs.seeding import Seed, Seeder, is_whole
 from ev2marl.envs.setup import Setup
 from ev2marl.envs.thread_pool import StepPool, usable_cores
+from ev2marl.envs.wired import Wired, new_wired, step_wired
 from ev2marl.generate.streams import Seeds
 from ev2marl.observations import paper, writer
 from ev2marl.observations.features import Features
@@ -26,12 +28,13 @@ from ev2marl.scenario.limits import check_size
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.custom import Outcome, is_batched, reward_shares
 from ev2marl.tasks.ledger import ALL_TERMS, Ledger, amounts_by_station, new_ledger
-from ev2marl.tasks.terms import Overload, Tracking, has_term, terms_of
+from ev2marl.tasks.terms import Overload, Tracking, WiringTerm, has_term, terms_of
 from ev2marl.tasks.view import View, queue_writer
 
 TIGHT_MEMORY_SHARE = 0.1
 _NOTHING = np.empty((0, 0))
 _step_and_observe = unchecked(step_and_observe)
+_step_wired = unchecked(step_wired)
 
 
 class Simulation:
@@ -44,6 +47,8 @@ class Simulation:
     state: State
     ledger: Ledger
     observations: Floats32
+    readings: Readings  # only on a site with wiring
+    past_actions: list[bytes]  # as they were played, and only in a batch of one
 
     def __init__(
         self, setup: Setup, num_envs: int = 1, as_in_paper: bool = False, threads: int = 1
@@ -95,6 +100,11 @@ class Simulation:
         # Together, so that an interrupt never pairs one episode with another's state.
         self.episodes, self.state, self.ledger, self.t = episodes, state, ledger, 0
         self._world = (self.site.arrays, seen, state, ledger)
+        self.past_actions, self._wired = [], list[Wired]()
+        if self.site.wiring:
+            self.readings = new_readings(self.site, self.num_envs)
+            threads = range(self._pool.threads if self._pool else 1)
+            self._wired = [new_wired(self.site, self.task, self.readings) for _ in threads]
         if self.safety is not None:
             self.safety.reset(self.num_envs)
         self.observations = np.empty(self.observation_shape, np.float32)
@@ -126,6 +136,8 @@ class Simulation:
             )
         self.observations, self._lent = observations, False
         self.t += 1
+        if self.num_envs == 1:
+            self.past_actions.append((self.readings.actions if self._wired else actions).tobytes())
         if self._has_queue:
             self._add_queue(self.features, observations)
         if self.setup.reward is not None:
@@ -196,8 +208,7 @@ class Simulation:
         seen = np.empty(self._shape_of(features, as_in_paper), np.float32)
         if (features, as_in_paper) not in self._other_writers:
             self._other_writers[features, as_in_paper] = self._new_writer(features, as_in_paper)
-        other, envs = self._other_writers[features, as_in_paper], self.num_envs
-        _step_and_observe(*self._world, other, 0, envs, self.t, _NOTHING, _NOTHING, seen)
+        self._advance(_NOTHING, _NOTHING, seen, self._other_writers[features, as_in_paper])
         if features.observe == "queue" and not as_in_paper:
             self._add_queue(features, seen)
         return seen
@@ -237,18 +248,29 @@ class Simulation:
         form = writer.PAPER_TRACKING if has_term(self.task, Tracking) else writer.PAPER_PROFIT
         return writer.writer_for(features, self.site, form if as_in_paper else writer.STATIONS)
 
-    def _advance(self, actions: Floats, rewards: Floats, observations: Floats32) -> bool:
-        world, t, envs = self._world, self.t, self.num_envs
+    def _advance(
+        self, actions: Floats, rewards: Floats, seen: Floats32, other: writer.Writer | None = None
+    ) -> bool:
+        world, t, envs, by = self._world, self.t, self.num_envs, other or self._writer
         if self._pool is not None and len(actions):
-            return self._pool.step(world, t, (actions, rewards, observations))
-        return _step_and_observe(*world, self._writer, 0, envs, t, actions, rewards, observations)
+            return self._pool.step(world, t, (actions, rewards, seen), self._wired)
+        if self._wired:
+            return _step_wired(self._wired[0], *world, by, 0, envs, t, actions, rewards, seen)
+        return _step_and_observe(*world, by, 0, envs, t, actions, rewards, seen)
 
     def _last_amounts(self) -> Floats:
         return amounts_by_station(self.site.arrays, self.episodes, self.state, self.t - 1)
 
     def _weighted(self, amounts: Floats) -> dict[str, Floats]:
-        places = {term.name: ALL_TERMS.index(type(term)) for term in terms_of(self.task, self.site)}
-        return {name: self.ledger.weights[k] * amounts[k] for name, k in places.items()}
+        return {
+            term.name: term.weight(self.task)
+            * (
+                self.readings.shares[:, term.row]
+                if isinstance(term, WiringTerm)
+                else amounts[ALL_TERMS.index(type(term))]
+            )
+            for term in terms_of(self.task, self.site)
+        }
 
     def _pay_custom(self, function: Any) -> Floats:
         t, amounts, agents = self.t - 1, self._last_amounts(), len(self.site.agents)

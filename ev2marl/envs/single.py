@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ev2marl.envs import results
+from ev2marl.envs import histories, results
 from ev2marl.envs.simulation import Simulation
 from ev2marl.render.scene import Conditions, Scene
 from ev2marl.render.text import as_text
@@ -52,9 +52,14 @@ class SingleSite:
         """The metrics of the steps so far and of the EVs that have left."""
         return results.single_metrics(self._simulation)
 
-    def history(self) -> pd.DataFrame:
-        """One row per step so far."""
-        return results.history(self._simulation, 0)
+    def history(self, by: str = "step") -> pd.DataFrame:
+        """One row per step so far, or within each step per `port`, `node` or `limit`."""
+        if by == "step":
+            return results.history(self._simulation, 0)
+        if not isinstance(by, str) or by not in histories.TABLES:
+            known = ["step", *histories.TABLES]
+            raise InputError(f"There is no history by {by!r}. {suggest(str(by), known)}")
+        return histories.TABLES[by](self._simulation)
 
     def sessions(self) -> pd.DataFrame:
         """One row per EV that has left, with its `departure_kwh`."""

@@ -7,7 +7,7 @@ next slice of envs, so a helper that is late or absent holds nobody up.
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from ev2marl.core.layout import Episodes, Floats, Floats32, Integers
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
 from ev2marl.envs.advance import all_finite, step_and_observe
+from ev2marl.envs.wired import Wired, step_wired
 from ev2marl.observations.writer import Writer
 from ev2marl.tasks.ledger import Ledger
 
@@ -57,7 +58,7 @@ class StepPool:
     """The calling thread and its helpers, each with a `Writer` of its own."""
 
     def __init__(self, writers: list[Writer]) -> None:
-        self._writers = writers
+        self._writers, self.threads = writers, len(writers)
         self._work: Work | None = None
         self._has_stepped = False
         self._start_afresh()
@@ -73,10 +74,14 @@ class StepPool:
         started = self._started(job)
         return job if started is None else started.result
 
-    def step(self, world: World, t: int, arrays: Arrays) -> bool:
-        """`step_and_observe` for all envs. No step may be run twice."""
+    def step(self, world: World, t: int, arrays: Arrays, wired: Sequence[Wired] = ()) -> bool:
+        """`step_and_observe` for all envs, or with `wired` for each thread, `step_wired`.
+
+        No step may be run twice.
+        """
         self._notice_fork()
-        threads = len(self._writers)
+        threads, join = self.threads, _join_wired if wired else _join_plain
+        tools = list(zip(self._writers, wired or [None] * threads, strict=True))
         if self._work is None:
             claims = np.zeros(min(threads * SLICES_PER_THREAD, len(arrays[0])), np.int64)
             self._work = Work(*world, threads, np.zeros(BOARD_SIZE, np.int64), claims)
@@ -84,9 +89,9 @@ class StepPool:
         for member in range(1, threads) if self._has_stepped else ():
             if (helping := self._helping.get(member)) is not None and not helping.done():
                 continue
-            job = functools.partial(_join, self._work, self._writers[member], member, t, arrays)
+            job = functools.partial(join, self._work, *tools[member], member, t, arrays)
             self._helping[member] = self._started(job)
-        is_finite = _join(self._work, self._writers[0], 0, t, arrays)
+        is_finite = join(self._work, *tools[0], 0, t, arrays)
         self._has_stepped = True
         return is_finite
 
@@ -112,20 +117,21 @@ class StepPool:
             return None
 
 
-@unchecked
 @kernel
-def _join(work: Work, writer: Writer, member: int, t: int, arrays: Arrays) -> bool:
+def _join(
+    work: Work, writer: Writer, wired: Wired | None, member: int, t: int, arrays: Arrays
+) -> bool:
     """Member 0 leads step `t`. Others help with each step that is posted while they watch.
 
     Helpers read the step from the board, and only shapes from `arrays`.
     """
     if member == 0:
-        return _lead(work, writer, t, arrays)
+        return _lead(work, writer, wired, t, arrays)
     seen = idle = 0
     while idle < PATIENCE_YIELDS and not atomic_add(work.board, RECALLED, 0):
         posted = atomic_add(work.board, POSTED, 0)
         if posted > seen:
-            _take_slices(work, writer, member, posted - 1, arrays)
+            _take_slices(work, writer, wired, member, posted - 1, arrays)
             seen, idle = posted, 0
         else:
             idle += 1
@@ -133,8 +139,11 @@ def _join(work: Work, writer: Writer, member: int, t: int, arrays: Arrays) -> bo
     return True
 
 
+_join_plain, _join_wired = unchecked(_join), unchecked(_join)
+
+
 @inner
-def _lead(work: Work, writer: Writer, t: int, arrays: Arrays) -> bool:
+def _lead(work: Work, writer: Writer, wired: Wired | None, t: int, arrays: Arrays) -> bool:
     """Post step `t`, and return once no thread uses its arrays any more."""
     (actions, rewards, observations), board = arrays, work.board
     # Checked ahead, as one slice must not move on while another refuses.
@@ -143,14 +152,16 @@ def _lead(work: Work, writer: Writer, t: int, arrays: Arrays) -> bool:
     board[ACTIONS], board[REWARDS] = actions.ctypes.data, rewards.ctypes.data
     board[OBSERVATIONS], board[FINISHED] = observations.ctypes.data, 0
     atomic_max(board, POSTED, t + 1)
-    _take_slices(work, writer, 0, t, arrays)
+    _take_slices(work, writer, wired, 0, t, arrays)
     while atomic_add(board, FINISHED, 0) < len(work.claims):
         yield_core()
     return True
 
 
 @inner
-def _take_slices(work: Work, writer: Writer, member: int, t: int, like: Arrays) -> None:
+def _take_slices(
+    work: Work, writer: Writer, wired: Wired | None, member: int, t: int, like: Arrays
+) -> None:
     """A thread's own slices, whose data its core has at hand, and then others' from the back."""
     board, slices, envs = work.board, len(work.claims), len(work.state.ports)
     first, end = member * slices // work.threads, (member + 1) * slices // work.threads
@@ -159,7 +170,7 @@ def _take_slices(work: Work, writer: Writer, member: int, t: int, like: Arrays) 
         if atomic_max(work.claims, part, t + 1) > t:
             continue
         # No step ends while a claimed slice is unfinished, so the board is still that of step t.
-        step_and_observe(
+        arguments = (
             work.site,
             work.episodes,
             work.state,
@@ -172,4 +183,8 @@ def _take_slices(work: Work, writer: Writer, member: int, t: int, like: Arrays) 
             array_at(board[REWARDS], like[1]),
             array_at(board[OBSERVATIONS], like[2]),
         )
+        if wired is None:
+            step_and_observe(*arguments)
+        else:
+            step_wired(wired, *arguments)
         atomic_add(board, FINISHED, 1)

@@ -8,7 +8,7 @@ from ev2marl.config.topology import BATTERY_KEYS, ListedStation, Topology
 from ev2marl.scenario import Station
 from ev2marl.support.errors import InputError, suggest
 
-_SHARED_KEYS = ("name", "count", "transformer", "kind", "price_factor")
+_SHARED_KEYS = ("name", "count", "transformer", "kind", "price_factor", "node")
 
 
 def without_batteries(topology: Topology) -> tuple[Topology, list[ListedStation]]:
@@ -56,7 +56,7 @@ def lay_out_batteries(
                 raise InputError(f"{source}: 2 are named {name!r}; give each its own name.")
             names.add(name)
             fields = {"name": name, "transformer": feed, "kind": "battery", "battery": _cells(keys)}
-            batteries.append(Station.from_dict(fields, source))
+            batteries.append(Station.from_dict(fields | {"node": entry.node}, source))
             factors.append(keys["price_factor"])
     return batteries, factors
 

@@ -29,6 +29,7 @@ from ev2marl.generate.splits import seeds_in
 from ev2marl.generate.statements import draw_statements
 from ev2marl.generate.streams import Seeds
 from ev2marl.generate.topology import lay_out, port_count, with_file
+from ev2marl.generate.wiring import wired
 from ev2marl.scenario import Scenario, Station, Transformer
 from ev2marl.scenario.limits import check_size
 from ev2marl.scenario.task_kinds import TASK_KINDS
@@ -64,8 +65,12 @@ class Generator:
             models = ev_models(settings.fleet, notes)
         # Days are drawn for the chargers alone, so a battery changes none of them.
         self._chargers = site = self.site
-        if batteries:
-            self.site = self._site_with([*site.stations, *batteries], site.transformers)
+        with notes.from_readers():
+            stations, feeds, wiring = wired(
+                settings, [*site.stations, *batteries], site.transformers, notes
+            )
+        if wiring or tuple(stations) != site.stations:
+            self.site = self._site_with(stations, feeds, **wiring)
         try:
             self.task.check_site(site.has_carbon, bool(batteries))
         except ValueError as error:
@@ -196,7 +201,9 @@ class Generator:
             self.site = self._site_with(stations, sized)
         return batteries
 
-    def _site_with(self, stations: Sequence[Station], transformers: Sequence[Transformer]) -> Site:
+    def _site_with(
+        self, stations: Sequence[Station], transformers: Sequence[Transformer], **wiring: Any
+    ) -> Site:
         settings, uncertainty = self.settings, self.settings.uncertainty
         if uncertainty.correlated_forecasts:
             fading = {
@@ -215,6 +222,7 @@ class Generator:
             has_setpoint=TASK_KINDS[self.task.name].needs_setpoint or settings.setpoint is not None,
             has_carbon=settings.carbon is not None,
             states_departures=uncertainty.stated_departure,
+            **wiring,
         )
 
     def _first_start_s(self, log: Log) -> int:

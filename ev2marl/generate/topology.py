@@ -10,7 +10,8 @@ from ev2marl.scenario import Station, Transformer
 from ev2marl.scenario.limits import check_size
 from ev2marl.support.errors import InputError, suggest
 
-_TEXT_COLUMNS = ("name", "station", "transformer", "kind")
+_WIRING_KEYS = ("node", "phase_order", "line_to_line", "pilots_a")
+_TEXT_COLUMNS = ("name", "station", "transformer", "kind", *_WIRING_KEYS)
 _WHOLE_COLUMNS = ("count", "ports", "phases")
 _LIMIT_COLUMNS = ("transformer_max_kw", "transformer_min_kw")
 
@@ -145,6 +146,7 @@ def lay_out(
 
 def _hardware(keys: dict[str, Any]) -> dict[str, Any]:
     hardware = {key: keys[key] for key in ("kind", "ports", "voltage_v", "phases")}
+    hardware |= {key: keys[key] or None for key in _WIRING_KEYS}
     for way in ("charge", "discharge"):
         port_a, station_a = keys[f"port_max_{way}_a"], keys[f"station_max_{way}_a"]
         hardware[f"port_max_{way}_a"] = port_a

@@ -86,13 +86,14 @@ class Block:
         scope: what has one value of each: the `site` (features get a MOMENT), a `tariff`, a `limit`
             or a `port` (they get `AtTariff` and so on), or a `station` (they never change, and get
             all STATION records as a NumPy array). A `queue` block is a port's, and gets `InQueue`.
+            A `wiring` block is a station's, and gets `AtTerminals`.
         observe: the values of that key under which it is on.
         is_message: whether it reaches a station from outside, and so can be lost or delayed.
         when: a further condition on the site and the task.
     """
 
     name: str
-    scope: Literal["site", "tariff", "station", "limit", "port", "queue"]
+    scope: Literal["site", "tariff", "station", "limit", "port", "queue", "wiring"]
     observe: tuple[str, ...] | None = None
     needs_reveal: bool = False
     is_message: bool = False

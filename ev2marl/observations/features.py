@@ -8,7 +8,7 @@ import numpy as np
 
 from ev2marl.core.layout import Integers
 from ev2marl.core.site import Site
-from ev2marl.observations import broadcast, local, operator
+from ev2marl.observations import broadcast, local, operator, wiring
 from ev2marl.observations.block import Block
 from ev2marl.observations.queue import blocks as queue
 from ev2marl.observations.queue import peak
@@ -34,6 +34,8 @@ BLOCKS = (
     operator.CARBON,
     operator.PEAK,
     operator.PEAK_ROOM,
+    wiring.VOLTAGE,
+    wiring.WAY,
     peak.PLACE,
     peak.PLACE_REVEALED,
 )
@@ -126,6 +128,7 @@ class Features:
             "site": np.zeros(1, np.int64),
             "tariff": np.unique(site.arrays.stations["tariff"], return_index=True)[1],
             "limit": np.unique(site.limit_sets, return_index=True)[1],
+            "wiring": np.arange(len(site.agents)),
         }
         head, port = len(self.head), len(self.port)
         parts = [

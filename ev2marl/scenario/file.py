@@ -18,6 +18,8 @@ _KEYS_OF_VERSION_2 = {
     *("stated_departure", "price_releases", "charge_price_forecast", "discharge_price_forecast"),
     *("load_error_correlation", "pv_error_correlation", "battery", "carbon_g_per_kwh"),
     *("peak_per_kw", "peak_so_far_kw", "carbon_per_kg", "battery_shortfall_per_kwh"),
+    *("network", "current_limits", "pilots_a", "phase_order", "line_to_line"),
+    *("load_nodes", "pv_nodes", "overcurrent_per_ah", "voltage_per_pu_h"),
 }
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_serializer, model_validator
 
+from ev2marl.scenario.wiring import NodeId, NodeShare, PhaseLetters, Pilots, check_station
 from ev2marl.support.validation import (
     Count,
     Efficiency,
@@ -71,6 +72,9 @@ class Transformer(Validated):
     # The share of a forecast's present error that is expected to be left an hour later.
     load_error_correlation: Share | None = None
     pv_error_correlation: Share | None = None
+    # Where on the network its load and PV sit; by default, evenly at its stations.
+    load_nodes: tuple[NodeShare, ...] | None = None
+    pv_nodes: tuple[NodeShare, ...] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -152,6 +156,15 @@ class Station(Charger):
     charge_price_forecast: Series | None = None
     discharge_price_forecast: Series | None = None
     battery: Battery | None = None
+    node: NodeId | None = None
+    phase_order: PhaseLetters | None = None  # the network's phase behind its first, second, third
+    line_to_line: bool | None = None  # whether it lies across the first two of those
+    pilots_a: Pilots | None = None
+
+    @model_validator(mode="after")
+    def _check_wiring(self) -> Self:
+        check_station(self)
+        return self
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""

@@ -8,12 +8,14 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ev2marl.network import Network
 from ev2marl.scenario import file
 from ev2marl.scenario.limits import check_size
 from ev2marl.scenario.parts import PriceRelease, Series, Session, Station, Transformer
 from ev2marl.scenario.task import Degradation, Task
 from ev2marl.scenario.task_kinds import TASK_KINDS, default_task
 from ev2marl.scenario.time import StepMinutes, ZoneName, zone_named
+from ev2marl.scenario.wiring import CurrentLimit, VoltageBand, check_wiring
 from ev2marl.support.errors import suggest
 from ev2marl.support.files import PathLike
 from ev2marl.support.validation import Count, Name, Validated, require
@@ -41,6 +43,9 @@ class Scenario(Validated):
     transformers: tuple[Transformer, ...] = Field(min_length=1)
     stations: tuple[Station, ...] = Field(min_length=1)
     sessions: tuple[Session, ...]
+    current_limits: tuple[CurrentLimit, ...] | None = None
+    voltage_band_pu: VoltageBand | None = None
+    network: Network | None = None
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -118,6 +123,8 @@ class Scenario(Validated):
         self._check_releases()
         self._check_names()
         self._check_sessions()
+        require(bool(self.network) or not self.voltage_band_pu, "voltage_band_pu needs a network.")
+        check_wiring(self.stations, self.transformers, self.network, self.current_limits or ())
         return self
 
     def _check_releases(self) -> None:

@@ -24,6 +24,8 @@ class Task(Validated):
     peak_so_far_kw: NonNegative = 0.0
     carbon_per_kg: NonNegative = 0.0
     battery_shortfall_per_kwh: NonNegative = 2.0
+    overcurrent_per_ah: NonNegative = 1.0
+    voltage_per_pu_h: NonNegative = 100.0
     reveal: bool | None = None
     observe: Literal["local", "broadcast", "queue", "global"] = "broadcast"
     credit: Literal["local", "team", "difference"] = "local"

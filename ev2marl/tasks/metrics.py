@@ -63,6 +63,20 @@ def measure(
     return {name: found[name] for name in found if has_setpoint or not name.startswith("tracking")}
 
 
+def measure_wiring(log: Records, has_network: bool) -> dict[str, NDArray[Any]]:
+    """The metrics of WIRING_LOG [step, env]. Voltages and losses leave out unsolved steps."""
+    found = {"overcurrent_ah": log["overcurrent_ah"].sum(axis=0)}
+    if has_network:
+        found |= {
+            "voltage_violation_pu_h": log["voltage_violation_pu_h"].sum(axis=0),
+            "min_voltage_pu": np.fmin.reduce(log["min_voltage_pu"], initial=np.nan),
+            "max_voltage_pu": np.fmax.reduce(log["max_voltage_pu"], initial=np.nan),
+            "loss_kwh": np.nansum(log["loss_kwh"], axis=0),
+            "unsolved_steps": np.isnan(log["loss_kwh"]).sum(axis=0),
+        }
+    return found
+
+
 @kernel
 def _add_up(
     site: SiteArrays,

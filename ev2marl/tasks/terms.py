@@ -87,6 +87,13 @@ class SharedTerm(Term):
     """Whether all shares are zero when the total is, so that they need not be worked out."""
 
 
+class WiringTerm(Term):
+    """The wired step works out its total and its shares, in `core/causes.py`."""
+
+    row: ClassVar[int]
+    """Where its shares are in `Readings.shares`."""
+
+
 class Profit(OwnTerm):
     """Revenue less cost, as billed."""
 
@@ -265,6 +272,30 @@ class Peak(SharedTerm):
         return step.peak.standing_kw - max(idle_kw, step.peak.before_kw)
 
 
+class Overcurrent(WiringTerm):
+    """The amperes beyond any cable's or phase's limit, times hours."""
+
+    name, metric, row = "overcurrent", "overcurrent_ah", 0
+
+    def weight(self, task: Task) -> float:
+        return -task.overcurrent_per_ah
+
+    def exists_at(self, site: Site) -> bool:
+        return bool(site.wiring and site.wiring.has_limits)
+
+
+class VoltageViolation(WiringTerm):
+    """The p.u. outside the voltage band, summed over nodes and phases, times hours."""
+
+    name, metric, row = "voltage", "voltage_violation_pu_h", 1
+
+    def weight(self, task: Task) -> float:
+        return -task.voltage_per_pu_h
+
+    def exists_at(self, site: Site) -> bool:
+        return bool(site.wiring and site.wiring.network)
+
+
 class Tracking(SharedTerm):
     """The squared distance of the EVs' power from the setpoint, shared by Shapley value."""
 
@@ -301,6 +332,8 @@ TASKS: dict[str, tuple[type[Term], ...]] = {
         Peak,
         Carbon,
         BatteryShortfall,
+        Overcurrent,
+        VoltageViolation,
     ),
     "tracking": (Tracking,),
 }

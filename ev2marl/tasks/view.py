@@ -194,6 +194,10 @@ class View:
         outlook = self._known.outlook(steps)[self._squeeze]
         return Room(outlook["most_kw"].copy(), outlook["least_kw"].copy())
 
+    def load_and_pv_kw(self, steps: int = 1) -> Floats:
+        """As [transformer, load or PV, step]: measured now, and then forecast."""
+        return self._known.load_and_pv_kw(steps)[self._squeeze]
+
     @functools.cached_property
     def headroom_kw(self) -> Floats:
         """The most that the EVs under each limit may draw in this step."""
