@@ -1,5 +1,5 @@
 # @package _global_
-# 60 one-phase wallboxes and PV on a rural feeder, whose voltage is the limit.
+# 75 one-phase wallboxes and PV on a rural feeder, whose voltage is the limit.
 defaults:
   - override /topology: rural_feeder
   - override /fleet: dutch

@@ -1,6 +1,6 @@
-# A one-phase 7.4 kW wallbox at 60 of the 99 customers of SimBench's rural feeder.
+# A one-phase 7.4 kW wallbox at 75 of the 99 customers of SimBench's rural feeder.
 defaults: [workplace, _self_]
-stations: 60  # spread evenly over the network's loads
+stations: 75  # spread evenly over the network's loads
 stations_per_transformer: null  # one transformer feeds all
 transformer_max_kw: 250.0  # kW; the rating of the network's transformer
 voltage_v: 230.0  # volts, line to neutral
