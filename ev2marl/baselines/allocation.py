@@ -2,6 +2,7 @@
 
 Power is counted as offered, which is never less than what an EV then takes. All but `evenly` also
 take a view of many days, and then keep its leading axis. To a kernel, one day is a batch of one.
+On a site with wiring, each grant is a pilot that has been tried in the true power flow.
 """
 
 from typing import Any
@@ -20,20 +21,28 @@ from ev2marl.core.battery import (
 from ev2marl.core.layout import Floats, Integers, Records
 from ev2marl.core.limits import loadings_at, loadings_of, room_left_kw, take_room
 from ev2marl.core.site import SiteArrays
+from ev2marl.safety.fitting import IN_FULL, Fitter
 from ev2marl.tasks.view import View
 
 # Keeps rounding from leaving an EV just short, or a limit just over.
 MARGIN = 1e-9
+# Equal power under wiring is found in this many rises.
+EVEN_LEVELS = 32
 
 
 def in_order(view: View, order: Integers, budget_kw: ArrayLike) -> Floats:
     """Actions that give each EV in turn all that it wants and that is left."""
+    if view.site.wiring:
+        return _fitted(view, order, budget_kw, IN_FULL)
     return view.actions_for(_granted_kw(view, order, budget_kw, _wanted_kw(view)))
 
 
 def evenly(view: View, order: Integers, budget_kw: ArrayLike) -> Floats:
     """Actions that raise all EVs' power together, once those that fit have their minimum."""
     site, ports = view.site, view.ports
+    if site.wiring:
+        levels_kw = np.linspace(0, ports["max_charge_kw"].max(), EVEN_LEVELS)
+        return _fitted(view, order, budget_kw, np.append(levels_kw, IN_FULL))
     wanted_kw = _wanted_kw(view)
     least_kw = np.minimum(ports["min_charge_a"] * ports["kw_per_a"], wanted_kw)
     floor_kw = _granted_kw(view, order, budget_kw, least_kw)
@@ -60,7 +69,20 @@ def last_moment(view: View) -> Floats:
     """Actions that give each EV only what later steps could not."""
     power_kw = np.zeros(view.ports.shape)
     _last_moments(view.site.arrays, _by_day(view.ports), view.step, _by_day(power_kw))
-    return view.actions_for(power_kw)
+    actions = view.actions_for(power_kw)
+    if view.site.wiring:
+        fitter = _fitter(view)
+        actions[...] = fitter.actions(fitter.pilots_a(fitter.currents_a(actions), up=True))
+    return actions
+
+
+def within_wiring(view: View, actions: Floats) -> Floats:
+    """`actions` as pilots. If they break a limit of the site, the least urgent EVs get less."""
+    if not view.site.wiring:
+        return actions
+    fitter = _fitter(view)
+    fitted_a = fitter.fitted_a(fitter.pilots_a(fitter.currents_a(actions)), fitter.by_urgency())
+    return fitter.actions(fitted_a).reshape(actions.shape)
 
 
 def hours_needed(view: View) -> Floats:
@@ -68,6 +90,20 @@ def hours_needed(view: View) -> Floats:
     hours = np.zeros(view.ports.shape)
     _hours_needed(view.ports.ravel(), hours.ravel())
     return hours
+
+
+def _fitter(view: View) -> Fitter:
+    return Fitter(view.site, view._known, _by_day(view.ports), view.task.reveals)
+
+
+def _fitted(view: View, order: Integers, budget_kw: ArrayLike, levels_kw: Floats) -> Floats:
+    fitter, ports = _fitter(view), _by_day(view.ports)
+    stations = view.site.arrays.stations[view.site.port_station]
+    wanted_a = view.actions_for(_wanted_kw(view)) * stations["port_max_charge_a"]
+    most_a = np.minimum(stations["port_max_charge_a"], stations["max_charge_a"])
+    wanted_a = np.minimum(fitter.pilots_a(wanted_a.reshape(ports.shape), up=True), most_a)
+    granted_a = fitter.fitted_a(wanted_a, _by_day(order), budget_kw, levels_kw, view.headroom_kw)
+    return fitter.actions(granted_a).reshape(view.ports.shape)
 
 
 def _wanted_kw(view: View) -> Floats:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ev2marl.baselines.allocation import MARGIN
+from ev2marl.baselines.allocation import MARGIN, within_wiring
 from ev2marl.core.layout import Floats
 from ev2marl.core.limits import loadings_of
 from ev2marl.tasks.terms import Peak, price_of
@@ -43,7 +43,7 @@ def shaved(view: View, serve: Serve, budget_kw: Floats | float) -> Floats:
         gain_kwh_per_kw = view.ports["charge_efficiency"][..., p] * view.site.step_hours
         refill_kw = lacking_kwh[..., p] / gain_kwh_per_kw * view.task.reveals
         power_kw[..., p] = np.clip(room_kw, -feed_kw[..., p], refill_kw)
-    return np.where(view.is_battery, view.actions_for(power_kw), actions)
+    return within_wiring(view, np.where(view.is_battery, view.actions_for(power_kw), actions))
 
 
 def _feed_kw(view: View) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ev2marl.compiler.jit import inner, kernel
+from ev2marl.core.cautious import cautious_limits
 from ev2marl.core.known import KNOWN_PORT, Known
 from ev2marl.core.layout import LOADING, Floats, Floats32, Integers, Records
 from ev2marl.core.site import Site, SiteArrays
@@ -22,6 +23,7 @@ from ev2marl.observations.queue.sums import (
     even_share_of,
     sort_queue,
 )
+from ev2marl.observations.queue.wired import Ways, add_ways
 from ev2marl.observations.writer import STAY_HOURS, blocks_of
 
 # An arrival counts as recent by a weight that decays over this time.
@@ -51,6 +53,7 @@ class QueueWriter:
         if self._has_peak:
             everyone = [(s, len(site.limits), 1.0) for s in range(len(site.agents))]
             loadings = np.append(loadings, np.array(everyone, LOADING)).astype(LOADING)
+        self._cautious = cautious_limits(site) if site.wiring and site.wiring.has_limits else None
         self._horizon = steps = round(STAY_HOURS / site.step_hours) + 1
         integers = np.zeros((2, ports), np.int64)
         self._work = _Work(
@@ -82,6 +85,11 @@ class QueueWriter:
         for way in ("charge", "discharge") if self._carbon_per_kg else ():
             prices[way] += self._carbon_per_kg / 1000 * known.carbon_g_per_kwh(steps)[:, np.newaxis]
         series = outlook, prices, known.past_setpoints_kw(self._horizon)
+        ways = None
+        if cautious := self._cautious:
+            on_the_way = cautious.outlook(known.load_and_pv_kw(steps))
+            scratch = np.empty(len(cautious.shares)), np.empty(self._site.ports, np.int64)
+            ways = Ways(cautious.shares, on_the_way, *scratch)
         _write(
             self._site.arrays,
             ports.view(KNOWN_PORT),
@@ -89,6 +97,7 @@ class QueueWriter:
             known.step,
             self._terms,
             self._work,
+            ways,
             out,
         )
 
@@ -103,6 +112,7 @@ def _write(
     t: int,
     terms: Terms,
     work: _Work,
+    ways: Ways | None,
     out: Floats32,
 ) -> None:
     for env in range(len(ports)):
@@ -124,6 +134,9 @@ def _write(
         if terms.is_tracking:
             split_setpoint(ports[env], setpoints_kw[env], t, terms.step_hours, running, work.parts)
         _answer(site, ports[env], outlook[env], prices[env], t, terms, work)
+        if ways is not None:
+            answers = work.reports, work.scratch, work.places[0]
+            add_ways(ways, env, site.stations, ports[env], prices[env], terms, *answers)
         for p, port in enumerate(ports[env]):
             if port.plugged:
                 s, report, places = port.station, work.reports[p], work.places[:, p]

@@ -8,7 +8,6 @@ Whatever is left over has to be charged in the current step.
 from ev2marl.compiler.jit import inner
 from ev2marl.core.battery import energy_before_charging, target_kwh
 from ev2marl.core.layout import Integers, Records
-from ev2marl.core.limits import loadings_at
 from ev2marl.core.site import SiteArrays
 
 PLACED_KWH = 1e-7
@@ -24,7 +23,10 @@ def set_goals(
     ports: Records,
     cars: Records,
 ) -> None:
-    """Set each car's `goal_kwh` to what it must hold after step `now`, given its `next_kwh`."""
+    """Set each car's `goal_kwh` to what it must hold after step `now`, given its `next_kwh`.
+
+    `limits` are all of the cars', in rising order.
+    """
     hours = site.step_hours
     for k in range(len(cars)):
         cars[k].goal_kwh = target_kwh(ports[k])
@@ -40,6 +42,7 @@ def set_goals(
         for k in range(len(cars)):
             car, port = cars[k], ports[k]
             car.gain_kwh = car.use = car.steps_needed = car.weight = 0.0
+            car.loading = site.stations[car.station].first_loading
             missing_kwh = car.goal_kwh - car.next_kwh
             if port.departure > t and missing_kwh > PLACED_KWH and port.max_charge_kw > 0:
                 before_kwh = energy_before_charging(port, car.goal_kwh, port.max_charge_kw, hours)
@@ -57,8 +60,10 @@ def set_goals(
             for k in range(len(cars)):
                 car, full_kw = cars[k], cars[k].gain_kwh / (ports[k].charge_efficiency * hours)
                 car.weight = 0.0
-                for loading in loadings_at(site, site.stations[car.station]):
-                    car.weight += loading.share * full_kw * (loading.limit == limit)
+                has_more = car.loading < site.stations[car.station].end_loading
+                if has_more and site.loadings[car.loading].limit == limit:
+                    car.weight = site.loadings[car.loading].share * full_kw
+                    car.loading += 1
             _share_step(cars, (1 - reserve) * outlook[limit, t - now].most_kw)
         for car in cars:
             car.goal_kwh -= car.use * car.gain_kwh

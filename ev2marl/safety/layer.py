@@ -7,13 +7,15 @@ from numpy.typing import NDArray
 
 from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.battery import CURRENT_TOLERANCE_A, respond
-from ev2marl.core.known import KNOWN_PORT, Known, conceal
+from ev2marl.core.cautious import cautious_limits, with_cautious_limits
+from ev2marl.core.known import KNOWN_PORT, Known, conceal, known_ports
 from ev2marl.core.layout import Episodes, Floats, Integers, Records
 from ev2marl.core.limits import coupled
 from ev2marl.core.site import Site, SiteArrays
 from ev2marl.core.step import asked_a, station_scales
 from ev2marl.safety import repair
 from ev2marl.safety.deadlines import set_goals
+from ev2marl.safety.fitting import Fitter
 from ev2marl.safety.layout import CAR, CHANGES
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.view import View
@@ -40,11 +42,14 @@ class SafetyLayer:
     """Changes actions so that shared limits hold and deadlines stay reachable.
 
     `reserve` is the share of forecast headroom that the look-ahead leaves for what it cannot know:
-    later arrivals, unannounced events and forecast error.
+    later arrivals, unannounced events and forecast error. Of a site's wiring, the look-ahead knows
+    the cautious linear model, and this step's currents are tried in the true power flow.
     """
 
     def __init__(self, site: Site, reveal: bool, reserve: float) -> None:
-        self._site, loadings = site, site.arrays.loadings
+        self._site, self._has_wired_limits = site, bool(site.wiring and site.wiring.has_limits)
+        self._arrays = with_cautious_limits(site) if self._has_wired_limits else site.arrays
+        loadings = self._arrays.loadings
         groups = coupled(loadings["station"], loadings["limit"])
         limits = [np.unique(loadings["limit"][np.isin(loadings["station"], g)]) for g in groups]
         ends = np.cumsum([[len(a), len(b)] for a, b in zip(groups, limits, strict=True)], axis=0)
@@ -76,12 +81,34 @@ class SafetyLayer:
         }
 
     def _repaired(self, known: Known, ports: Records, actions: Floats) -> Floats:
+        site, reveal = self._site, self._rules.reveal
+        if not site.wiring:
+            return self._by_sums(known, ports, actions, self._changes)
+        fitter = Fitter(site, known, known_ports(ports, reveal), reveal)
+        proposed_a = fitter.pilots_a(fitter.currents_a(actions))
+        uncounted = np.zeros(len(ports), CHANGES)
+        wanted_a = fitter.currents_a(
+            self._by_sums(known, ports, fitter.actions(proposed_a), uncounted)
+        )
+        is_hastened = wanted_a > proposed_a.clip(0)
+        wanted_a = np.where(is_hastened, *(fitter.pilots_a(wanted_a, up) for up in (True, False)))
+        fitted_a = fitter.fitted_a(wanted_a, fitter.by_urgency())
+        _count(ports.view(KNOWN_PORT), proposed_a, fitted_a, site.step_hours, self._changes)
+        is_kept = np.isclose(fitted_a, proposed_a, rtol=1e-12).all(axis=1, keepdims=True)
+        return np.where(is_kept, actions, fitter.actions(fitted_a))
+
+    def _by_sums(self, known: Known, ports: Records, actions: Floats, changes: Records) -> Floats:
         site, rules, t, repaired = self._site, self._rules, known.step, actions.copy()
         ports = ports.view(KNOWN_PORT)
-        outlook = known.outlook(_steps_ahead(ports, t, site.steps) if rules.reveal else 1)
-        left = repair.Budget(*np.empty((2, len(site.limits))), *np.empty((2, len(site.agents))))
+        steps = _steps_ahead(ports, t, site.steps) if rules.reveal else 1
+        outlook = known.outlook(steps)
+        if self._has_wired_limits:
+            later = cautious_limits(site).outlook(known.load_and_pv_kw(steps))
+            later["most_kw"][..., 0], later["least_kw"][..., 0] = np.inf, -np.inf
+            outlook = np.concatenate([outlook, later], axis=1, dtype=outlook.dtype)
+        left = repair.Budget(*np.empty((2, outlook.shape[1])), *np.empty((2, len(site.agents))))
         scratch = _Scratch(np.empty(site.ports, KNOWN_PORT), np.empty(site.ports, CAR), left)
-        _repair(site.arrays, outlook, ports, t, rules, scratch, repaired, self._changes)
+        _repair(self._arrays, outlook, ports, t, rules, scratch, repaired, changes)
         return repaired
 
 
@@ -211,8 +238,25 @@ def _write_back(
         station, port = site.stations[car.station], ports[car.port]
         rated_a = station.port_max_charge_a if car.current_a > 0 else station.port_max_discharge_a
         actions[car.port] = car.current_a / rated_a if rated_a > 0 else 0.0
-        repaired_kwh = respond(port, car.current_a, site.step_hours)[1]
-        moved_kwh = abs(repaired_kwh - respond(port, car.proposed_a, site.step_hours)[1])
-        if moved_kwh > repair.MARGIN:
-            changes.changed_kwh += moved_kwh
-            changes.changed += 1
+        _count_change(port, car.proposed_a, car.current_a, site.step_hours, changes)
+
+
+@inner
+def _count_change(
+    port: Any, proposed_a: float, current_a: float, hours: float, changes: Any
+) -> None:
+    moved_kwh = abs(respond(port, current_a, hours)[1] - respond(port, proposed_a, hours)[1])
+    if moved_kwh > repair.MARGIN:
+        changes.changed_kwh += moved_kwh
+        changes.changed += 1
+
+
+@kernel
+def _count(
+    ports: Records, proposed_a: Floats, fitted_a: Floats, hours: float, changes: Records
+) -> None:
+    for env in range(len(ports)):
+        for p, port in enumerate(ports[env]):
+            if port.plugged:
+                changes[env].decisions += 1
+                _count_change(port, proposed_a[env, p], fitted_a[env, p], hours, changes[env])

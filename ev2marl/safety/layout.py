@@ -6,6 +6,7 @@ from ev2marl.core.layout import record
 CAR = record(
     port="i4",
     station="i4",
+    loading="i4",  # the next of its station's that the look-ahead comes to
     queue="i4",  # the index of the k-th most urgent car
     urgency="f8",  # lower is served first
     current_a="f8",  # after the station's scaling; negative discharges

@@ -29,7 +29,20 @@ def layout_of(site: Site, task: Task) -> dict[str, Any]:
         "flat_observation": task.flat_observation,
         "observe": task.observe,
         "reveal": task.reveals,
+        **({"wiring's limits": len(site.wiring.names)} if site.wiring else {}),
     }
+
+
+def blindness(design: Design, site: Site, task: Task) -> str | None:
+    """An objection, if the site shows its wiring and the networks read none of it."""
+    blocks = Features.of(site, task).blocks
+    shown = {name for block in blocks if block.scope == "wiring" for name in block.functions}
+    if not shown or not design.inputs or design.reads_queue or not shown.isdisjoint(design.inputs):
+        return None
+    return (
+        "was trained without a network or limits in amperes, and cannot see this site's. "
+        "Train it here, or set safety=true."
+    )
 
 
 def misfit(design: Design, networks: Sequence[Network], site: Site, task: Task) -> str | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ev2marl.baselines.learned.actors import Actors, misfit
+from ev2marl.baselines.learned.actors import Actors, blindness, misfit
 from ev2marl.baselines.learned.alone import shown_by_evs, station_action
 from ev2marl.baselines.learned.folder import read_folder
 from ev2marl.baselines.observing import own_observations
@@ -39,6 +39,7 @@ class Trained(Policy):
             self.observation = resolve(settings.observation, "observation")
         elif own is not None and own == _import_path(observation):
             self.observation = observation
+        self._is_repaired = self.card.safety or bool(settings and settings.safety)
         self._actors: Actors | None = None
         self.observe = "queue" if self.card.design.reads_queue else None
         self.central = self.card.design.scope == "site" or self.card.design.pooled
@@ -53,7 +54,8 @@ class Trained(Policy):
             return f"was trained for the {card.task} task, and this is {task.name}."
         if card.observation is not None and self.observation is None:
             return f"was trained on its own observation. Set observation={card.observation}."
-        return self._too_new() or misfit(card.design, self._networks, site, task)
+        blind = None if self._is_repaired else blindness(card.design, site, task)
+        return self._too_new() or misfit(card.design, self._networks, site, task) or blind
 
     def _too_new(self) -> str | None:
         card = self.card
