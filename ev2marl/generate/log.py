@@ -1,5 +1,6 @@
 """A charging log, and what it shows of its site."""
 
+import contextlib
 import math
 import re
 from datetime import time
@@ -15,6 +16,7 @@ from ev2marl.generate.notes import Notes
 from ev2marl.generate.series import reading_options
 from ev2marl.generate.stays import ROUNDING_S, STAY, seat
 from ev2marl.scenario.time import zone_named
+from ev2marl.support.errors import InputError
 
 # Common ports: 32 A on one phase, 16 A and 32 A on three, and DC.
 RATINGS_KW = np.array([7.36, 6.4 * math.sqrt(3), 12.8 * math.sqrt(3), 50, 100, 150, 350, 600])
@@ -36,6 +38,13 @@ class Log:
         columns = {key: name for key, name in settings.read.sessions.columns.items() if name}
         options = reading_options(settings, "sessions", usual_zone)
         table = read_sessions(self.path, columns, **options)
+        listed = settings.topology.stations
+        names = {entry.name for entry in listed} if isinstance(listed, tuple) else set()
+        if any(names) and "station" not in columns and names.isdisjoint(table["station"]):
+            # ACN-Data has a serial number as stationID, and ACN-Sim's id as spaceID.
+            with contextlib.suppress(InputError):
+                by_space = read_sessions(self.path, columns | {"station": "spaceID"}, **options)
+                table = table if names.isdisjoint(by_space["station"]) else by_space
         notes.add(table.attrs["report"].statement("log"))
         self.timezone = settings.timezone or _site_zone(table.attrs["report"], usual_zone, notes)
         self.names = sorted(table["station"].unique(), key=_natural)
