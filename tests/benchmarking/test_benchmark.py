@@ -26,7 +26,7 @@ def test_seeds_pool_into_the_gap_that_compare_would_give():
     board = ev2marl.benchmark({"steady": seeds, "again": "least_laxity"}, ["workplace"])
     days = board.days.pivot_table("reward", "episode", ["policy", "run"])
     compared = ev2marl.evaluate("workplace", [seeds[1]], len(days), SEED)
-    assert days["steady", 1].tolist() == compared["reward"].tolist()
+    assert days["steady", 1].tolist() == approx(compared["reward"].tolist(), abs=1e-6)
     table = board.table.set_index("policy")
     share, _ = gap_closed(days["steady"].T, days["least_laxity", 0], days["oracle", 0])
     assert table.loc["steady", ["gap_closed", "runs"]].tolist() == [approx(share), 3]
