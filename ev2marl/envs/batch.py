@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from ev2marl.core.layout import Flags, Floats, Floats32
+from ev2marl.core.layout import Flags, Floats, Floats32, Integers
 from ev2marl.envs import results
+from ev2marl.envs.graph import station_edges
 from ev2marl.envs.seeding import Seed
 from ev2marl.envs.setup import Case, set_up
 from ev2marl.envs.spaces import Observer, StationActions, action_space
@@ -49,6 +51,9 @@ class BatchChargingEnv:
         self.agent_observation_space = self._observe.space()
         self.agent_action_space = action_space(site, site.widest)
         self._actions = StationActions(site)
+        self._state_features = Features.of(site, self.task, observe="broadcast")
+        self._state_cells = self._state_features.distinct(site)
+        self.state_space = Box(-1.0, 1.0, self._state_cells.shape, np.float32)
 
     def reset(
         self, seed: Seed = None, options: dict[str, Any] | None = None
@@ -66,10 +71,12 @@ class BatchChargingEnv:
         return self._observe(), rewards, terminated, np.zeros(self.num_envs, np.bool_), info
 
     def state(self) -> Floats32:
-        """`parallel_env`'s `state()` for every env."""
-        features = Features.of(self.site, self.task, observe="broadcast")
-        seen = self._simulation.observe(features).reshape(self.num_envs, -1)
-        return seen.take(features.distinct(self.site), axis=1)
+        """`parallel_env`'s `state()` for every env. Each row lies in `state_space`."""
+        return self._state_in(self._simulation.observe(self._state_features))
+
+    def edges(self) -> Integers:
+        """`parallel_env`'s `edges()`, which all envs share."""
+        return station_edges(self.site)
 
     def view(self, env: int | None = None) -> View:
         """What the task reveals before the next step, in one env or along a first axis in all."""
@@ -89,3 +96,6 @@ class BatchChargingEnv:
 
     def close(self) -> None:
         """Nothing needs releasing; this is here for code that closes every env."""
+
+    def _state_in(self, seen: Floats32) -> Floats32:
+        return seen.reshape(self.num_envs, -1).take(self._state_cells, axis=1)

@@ -39,7 +39,7 @@ def place_of_process() -> int | None:
     return None if in_worker else 0
 
 
-def called_by_rllib() -> bool:
-    """Whether RLlib made the current call."""
+def called_by(package: str) -> bool:
+    """Whether a module whose name begins with `package` made the current call."""
     stack = traceback.walk_stack(inspect.currentframe())
-    return any(frame.f_globals.get("__name__", "").startswith("ray.rllib.") for frame, _ in stack)
+    return any(frame.f_globals.get("__name__", "").startswith(package) for frame, _ in stack)
