@@ -11,7 +11,7 @@ from ev2marl.support.errors import DataWarning, InputError
 from ev2marl.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ev2marl import wrappers
+    from ev2marl import integrations, wrappers
     from ev2marl.baselines import Policy, central, make_policy, per_agent
     from ev2marl.benchmarking import benchmark
     from ev2marl.config import compose
@@ -41,6 +41,7 @@ __all__ = [
     "compose",
     "evaluate",
     "flat_env",
+    "integrations",
     "make_policy",
     "parallel_env",
     "per_agent",
@@ -69,8 +70,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "wrappers":
-        return importlib.import_module("ev2marl.wrappers")
+    if name in ("integrations", "wrappers"):
+        return importlib.import_module(f"ev2marl.{name}")
     if name not in _HOMES:
         return _compat.released(__name__, name)
     module, _, attribute = _HOMES[name].partition(":")

@@ -62,5 +62,6 @@ def test_the_manual_names_everything(page, names):
 
 def test_the_api_reference_lists_just_what_is_offered():
     rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs" / "api.md").read_text(), re.M)
-    offered = {*ev2marl.__all__, *ev2marl.wrappers.__all__} - {"wrappers"}
+    offered = {*ev2marl.__all__, *ev2marl.wrappers.__all__, *ev2marl.integrations.__all__}
+    offered -= {"wrappers", "integrations"}
     assert set(re.findall(r"`(\w+)`", " ".join(rows))) == offered

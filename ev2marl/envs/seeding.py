@@ -96,7 +96,11 @@ class Seeder:
     def _warn_of_repeats(self, seed: int) -> None:
         self._repeats = self._repeats + 1 if seed == self._last_given else 0
         self._last_given = seed
-        if self._repeats == SUSPECT_REPEATS and self._seed_matters and callers.called_by("ray.rllib."):
+        if (
+            self._repeats == SUSPECT_REPEATS
+            and self._seed_matters
+            and callers.called_by("ray.rllib.")
+        ):
             _warn(
                 f"RLlib keeps resetting this env with seed={seed}, so it plays the same day again "
                 "and again. Wrap it in ev2marl.wrappers.SeedOnce, or SeedOnceFlat for a flat_env."

@@ -151,7 +151,9 @@ class _Actor:
     def __call__(self, observations: Floats32) -> Any:
         module, features = self._module, observations.shape[-1]
         if features != self._features:
-            raise InputError(f"It was trained on {self._features} values a station, not {features}.")
+            raise InputError(
+                f"It was trained on {self._features} values a station, not {features}."
+            )
         rows = torch.tensor(observations.reshape(-1, features)).to(next(module.parameters()))
         with torch.no_grad():
             logits = module.forward_inference({Columns.OBS: rows})[Columns.ACTION_DIST_INPUTS]

@@ -107,7 +107,9 @@ class TorchrlEnv(EnvBase):  # type: ignore[misc]
         _require_all(tensordict, "_step")
         actions = tensordict.get((GROUP, "action"), None)
         if actions is None:
-            raise InputError(f"The policy should write its actions to the key ({GROUP!r}, 'action').")
+            raise InputError(
+                f"The policy should write its actions to the key ({GROUP!r}, 'action')."
+            )
         shares = shares_of(actions, self.choices)
         observations, rewards, _, _, info = self.batch_env.step(shares)
         paid = {"reward": rewards.astype(np.float32)[..., np.newaxis]}
