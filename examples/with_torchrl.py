@@ -4,7 +4,7 @@ import sys
 
 import torch
 from tensordict.nn import NormalParamExtractor, TensorDictModule
-from torchrl.modules import MLP, ProbabilisticActor, TanhNormal, ValueOperator
+from torchrl.modules import MLP, IndependentNormal, ProbabilisticActor, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value.functional import reward2go
 
@@ -16,10 +16,10 @@ env.set_seed(torch.manual_seed(0).initial_seed())
 inputs = env.observation_spec["agents", "observation"].shape[-1]
 network = torch.nn.Sequential(MLP(inputs, 2, num_cells=[64, 64]), NormalParamExtractor())
 head = TensorDictModule(network, ["observation"], keys := ["loc", "scale"])
-actor = ProbabilisticActor(head, keys, distribution_class=TanhNormal, return_log_prob=True)
+actor = ProbabilisticActor(head, keys, distribution_class=IndependentNormal, return_log_prob=True)
 critic = ValueOperator(MLP(inputs, 1, num_cells=[64, 64]))
 ppo = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True)
-optimiser = torch.optim.Adam(ppo.parameters(), 1e-3)
+optimiser = torch.optim.Adam(ppo.parameters(), 3e-3)
 for _ in range(int(sys.argv[1]) if sys.argv[1:] else 30):
     with torch.no_grad():
         days = env.rollout(96, TensorDictModule(actor, ["agents"], ["agents"]))
@@ -33,5 +33,5 @@ for _ in range(int(sys.argv[1]) if sys.argv[1:] else 30):
         (losses["loss_objective"] + losses["loss_critic"]).backward()
         optimiser.step()
 
-policy = ev2marl.per_agent(lambda rows: network(torch.tensor(rows))[0].tanh())
-print(ev2marl.evaluate("workplace", {"m": policy, "afap":"afap"}, overrides=["split=validation"]).groupby("policy")[["reward","need_met","overload_kwh"]].mean())
+policy = ev2marl.per_agent(lambda rows: network(torch.tensor(rows))[0])
+print(ev2marl.evaluate("workplace", [policy, "afap"]).groupby("policy")["reward"].mean())

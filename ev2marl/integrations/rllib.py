@@ -134,7 +134,8 @@ def rllib_policy(algorithm: Any) -> Policy:
             "rllib_policy takes one shared module, with no memory or connectors of your own. "
             "For others, pass per_agent a function that calls them."
         )
-    batch = _global_registry.get(ENV_CREATOR, config.env)(config.env_config).batch_env
+    make = _global_registry.get(ENV_CREATOR, config.env)  # type: ignore[no-untyped-call]
+    batch = make(config.env_config).batch_env
     actor = _Actor(module, batch, config.normalize_actions)
     return per_agent(actor, observe=batch.task.observe, observation=batch.observation)
 
