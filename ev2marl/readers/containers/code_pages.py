@@ -28,7 +28,7 @@ def decode_legacy(content: bytes, zone: str | None) -> tuple[str, str]:
 def _likeliest_page(text: str, is_central: bool) -> str:
     from chardetng_py import detect
 
-    cells = (re.split('[,;\t|"]', line) for line in text.splitlines() if not line.isascii())
+    cells = (re.split('[,;\t"]', line) for line in text.splitlines() if not line.isascii())
     odd = (cell for row in islice(cells, 20_000) for cell in row if re.search(_STRAY, cell))
     sample = "\n".join(islice(dict.fromkeys(odd), 2_000)) + "\n"
     strays = bytes(ord(stray) - 0xDC00 for stray in re.findall(_STRAY, sample))

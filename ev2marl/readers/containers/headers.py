@@ -8,7 +8,8 @@ IsKnown = Callable[[str], bool]
 Rows = dict[int, list[str]]
 
 DATE = (
-    r"(?:[A-Za-z]{2,10}\.?,? )?(?:\d{1,4}[-./]\d{1,2}[-./]\d{1,4}|(?:19|20)\d{6}|1\d{9}"
+    r"(?:[A-Za-z]{2,10}\.?,? )?(?:\d{2,4}[-./]\d{1,2}[-./]\d{1,4}|(?:19|20)\d{6}|1\d{9}"
+    r"|\d[-./]\d{1,2}[-./]\d{2,4}"
     r"|\d{1,2}\.?[- ][A-Za-zäéû]{3,9}\.?[- ]\d{2,4}"
     r"|[A-Za-zäéû]{3,9}\.? \d{1,2},? \d{4})"
 )
@@ -29,7 +30,7 @@ def filled(row: list[str]) -> int:
 
 
 def is_comment(row: list[str]) -> bool:
-    return re.match(r"#(?!\d)|//|sep=.?$", row[0]) is not None
+    return re.match(r"#(?!\d)|//|% \w|sep=.?$", row[0]) is not None
 
 
 def known_names(row: list[str], is_known: IsKnown) -> int:
@@ -100,7 +101,8 @@ def _after_preamble(head: Rows, header: int, is_known: IsKnown) -> int:
         names, first_names = ({c.lower().lstrip("# ") for c in r} - {""} for r in (row, first))
         is_sequel = data_above and filled(row) == filled(first) and names & first_names
         is_subheading = not data_above and not is_weak and (is_unit_row(row) or not row[0])
-        if is_subheading and place < 3 and not (is_apart and row[0]):
+        is_subheading &= all(is_unit_row(head[n]) for n in numbers[:place])
+        if is_subheading and not (is_apart and row[0]):
             continue
         if filled(row) > 1 and not is_sequel:
             return number

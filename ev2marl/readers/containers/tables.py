@@ -192,7 +192,10 @@ def _to_table(grid: Grid, source: Source, is_known: IsKnown) -> Table:
             text = {number: row for number, row in head.items() if number < header}
             if sum(is_data(row) and count(DATE, row) > 0 for row in text.values()) > 1:
                 source.assume(f"The table starts in row {header}; dated rows above are not used.")
-            names = [head[header][0].lstrip("# ") or head[header][0], *head[header][1:]]
+            names = [
+                head[header][0].removeprefix("% ").lstrip("#/ ") or head[header][0],
+                *head[header][1:],
+            ]
             names = names[: grid.header_widths.get(header, width)]
             for number in [number for number in head if number > header][:3]:
                 if not is_unit_row(head[number]):

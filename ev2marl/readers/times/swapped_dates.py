@@ -57,7 +57,7 @@ def _swap(stamps: Stamps, rows: Mask) -> None:
 
 
 def _is_open(stamps: Stamps) -> Mask:
-    return (stamps.day <= 12) & (stamps.month <= 12) & (stamps.day != stamps.month)
+    return np.asarray((np.maximum(stamps.day, stamps.month) <= 12) & (stamps.day != stamps.month))
 
 
 def _days(stamps: Stamps, swapped: bool = False) -> Floats:
@@ -107,4 +107,4 @@ def _by_stays(start: Stamps, end: Stamps) -> Mask:
     """Every open date, if nights last a month as written and none does once they are swapped."""
     explained = _explained_stays(start, end).sum()
     spoiled = (~_stay_misfit(start, end) & _stay_misfit(start, end, True, True)).sum()
-    return _is_open(start) & (explained > max(1, 10 * spoiled))
+    return _is_open(start) & bool(explained > max(1, 10 * spoiled))

@@ -40,8 +40,9 @@ _SECONDARY = (
     r"\b(max|min|maximum|minimum|dc|self|peak (demand|power|load)|ev|hvac|wallbox|heat pump)\b"
     r"|forecast|prognos|eigenverbr|autoconso|batter|warmepumpe|warmtepomp"
 )
+_GENERIC = r"^([km]?wh?|\d+|from|totaa?l|gesamt|site|house|home|building|active|meter)$"
 REGISTER_WORDS = (
-    r"reading|stand(en)?\b|cumul|kumul|register|counter|\bindex\b|lifetime|\b[12] 8 \d\b"
+    r"meter ?reading|stand(en)?\b|cumul|kumul|register|counter|\bindex\b|lifetime|\b[12] 8 \d\b"
 )
 _CONTRARY: dict[str, set[Flow]] = {
     "load": {"foreign", "pv", "export"},
@@ -114,7 +115,7 @@ def choose_for(role: str | None, names: Sequence[str]) -> Signs:
     rivals = {at: name for at, name in of("power").items() if not _is_register(name)}
     if not taken and (of("pv") or (of("export") and not all(map(is_part, rivals.values())))):
         return {}
-    if taken and rivals:
+    if rivals and not all(map(_is_plain, taken.values())):
         return {}
     signs = added(taken or rivals or of("power") or of("unknown"))
     # Beside the generation or the import, consumption is the site's own and not the meter's.
@@ -123,6 +124,12 @@ def choose_for(role: str | None, names: Sequence[str]) -> Signs:
         return signs
     exported = whole_of(of("export"))
     return signs | dict.fromkeys(exported, -1) if exported else {}
+
+
+def _is_plain(name: str) -> bool:
+    """Whether the name is that of a flow alone, and not that of a kitchen's or a machine's."""
+    known = "|".join([*_FLOWS.values(), _GENERIC])
+    return all(re.search(known, word) for word in re.sub(_PART, "", words(name)).split())
 
 
 def _is_register(name: str) -> bool:

@@ -57,7 +57,8 @@ def energy_per_interval(
     times = np.unique(np.concatenate([register.times for register in registers]))
     if min(len(register.times) for register in registers) < 2:
         raise source.error("one reading of a meter does not show any energy. Add a row.")
-    edges = _edges(times, source)
+    usual_s = min(float(np.median(np.diff(register.times) / SECOND)) for register in registers)
+    edges = _edges(times, usual_s, source)
     edges_s = (edges - times[0]) / SECOND
     energies, unplaced = [], []
     for register in registers:
@@ -74,10 +75,9 @@ def energy_per_interval(
     return edges[:-1], np.diff(edges_s), np.array(energies), np.array(unplaced)
 
 
-def _edges(times: Times, source: Source) -> Times:
+def _edges(times: Times, usual_s: float, source: Source) -> Times:
     """The readings' own times with the missing ones added, or a grid if they keep to none."""
     distances_s = np.diff(times) / SECOND
-    usual_s = float(np.median(distances_s))
     if np.gcd.reduce(np.diff(times).astype(np.int64)) / 1e6 >= min(usual_s, 300):
         lengths_s = interval_lengths_s(distances_s, np.full(len(times), np.nan))
         counts = np.append(np.ceil(distances_s / lengths_s[:-1] - 1e-9), 1).astype(np.int64)

@@ -36,7 +36,7 @@ _CHOICES = {
 }
 _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     # A prefix that a change of case has parted from its unit, as in energy_k_wh.
-    r"(?:(?<![A-Za-z0-9])([kKmM])|(?<=[a-z0-9])([kKM]))"
+    r"(?:(?<![A-Za-z])([kKmM])|(?<=[a-z])([KM]))"
     r"[ _.-]+(?=[wW](?:[hH]|atts?)?(?![a-z]))": r" \1\2",
     r"(?i)(?<![a-z])g[ _](?=wh(?![a-z]))": " g",
     r"(?i)(?<![a-z])([kmg]?w)h ?/ ?h(?![a-z])": r" \1 ",
