@@ -95,3 +95,39 @@ def reference_flow(network, load_kva):
     loss_w = sum((solved[kind]["p_from"] + solved[kind]["p_to"]).sum((1, 2)) for kind in kinds)
     feeds_a = solved["transformer"]["i_to"] if feeds else np.zeros((len(load_kva), 0, 3))
     return solved["node"]["u_pu"], solved["line"]["i_to"], feeds_a, loss_w / 1000
+
+
+def street(**changes):
+    line = {"r1_ohm": 0.1, "x1_ohm": 0, "r0_ohm": 0.4, "x0_ohm": 0, "max_a": 50}
+    return {
+        "nodes": [{"id": name, "kv": 0.4} for name in "ab"],
+        "source": {"node": "a", "voltage_pu": 1.0},
+        "lines": [{"id": "l", "from": "a", "to": "b", **line}],
+    } | changes
+
+
+def wired(day, seed):
+    """The day on a weak random network, under a fuse, with random phases and pilots."""
+    random, network = np.random.default_rng(seed), random_network(seed, 12, seed % 3)
+    lines = [
+        line.replace(
+            max_a=25 if line.r1_ohm < 0.1 else 0.6, r1_ohm=4 * line.r1_ohm, r0_ohm=4 * line.r0_ohm
+        )
+        for line in network.lines
+    ]
+    stations = [
+        each.replace(
+            node=f"n{random.integers(12)}",
+            phase_order="".join(random.permutation(list("abc"))),
+            line_to_line=(each.kind, each.phases) == ("ac", 1) and random.random() < 0.5,
+            pilots_a=[8, 16, 24] if random.random() < 0.4 else None,
+        )
+        for each in day.stations
+    ]
+    fuse = {"name": "fuse", "max_a": 30, "stations": [each.name for each in stations[:3]]}
+    return day.replace(
+        network=network.replace(lines=lines),
+        stations=stations,
+        current_limits=[fuse],
+        voltage_band_pu=(0.97, 1.04),
+    )

@@ -7,18 +7,9 @@ import pandas as pd
 import pytest
 
 from ev2marl import DataWarning, InputError, Network
-from tests.network.grids import random_network, reference_flow
+from tests.network.grids import random_network, reference_flow, street
 
 PANDAPOWER = Path(__file__).with_name("pandapower_net.json")
-
-
-def street(**changes):
-    line = {"r1_ohm": 0.1, "x1_ohm": 0, "r0_ohm": 0.4, "x0_ohm": 0, "max_a": 50}
-    return {
-        "nodes": [{"id": name, "kv": 0.4} for name in "ab"],
-        "source": {"node": "a", "voltage_pu": 1.0},
-        "lines": [{"id": "l", "from": "a", "to": "b", **line}],
-    } | changes
 
 
 def test_one_phase_load_by_hand():
