@@ -41,6 +41,14 @@ def test_the_shipped_stations_are_scored_in_quick_mode(tmp_path, monkeypatch, ca
     assert published() == before
 
 
+def test_the_network_study_runs_in_quick_mode(tmp_path, monkeypatch, capsys):
+    before = published()
+    run("network", monkeypatch, "--quick", "--work", tmp_path)
+    page = capsys.readouterr().out
+    assert page.count("| `local_rule` |") == 3 and "| random |" in page
+    assert published() == before
+
+
 def test_the_benchmark_runs_in_quick_mode(monkeypatch, capsys):
     run("benchmark", monkeypatch, "--quick")
     assert "| The same with two threads | one thread |" in capsys.readouterr().out

@@ -196,7 +196,7 @@ def _towards_ends(branches: Records, values: Floats, by_impedance: bool) -> None
     """Sums over the branches on each node's way to the source."""
     for n, branch in enumerate(branches):
         # Chargers draw no reactive power, so it is resistance that moves the voltage.
-        own_ohm = (branch.z1_ohm + branch.zm_ohm).real + 1e-9
+        own_ohm = (branch.z1_ohm + branch.zm_ohm).real
         weight, above = own_ohm * branch.per_volt_squared if by_impedance else 1.0, branch.parent
         mean = (values[above, 0] + values[above, 1] + values[above, 2]) / 3
         for p in range(3):

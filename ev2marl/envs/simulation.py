@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ev2marl.compiler.jit import IS_COMPILED, unchecked
+from ev2marl.core.circuit import energise
 from ev2marl.core.known import Known, known_ports
 from ev2marl.core.layout import Episodes, Floats, Floats32
 from ev2marl.core.publication import PublishedPrices
@@ -177,6 +178,14 @@ class Simulation:
         if env not in self._scenarios:
             self._scenarios[env] = self.setup.source.scenario(self.episodes, env)
         return self._scenarios[env]
+
+    def gauges(self) -> Floats | None:
+        """The wiring's currents and voltages in the last step, if it has limits. For one env."""
+        if not (self.site.wiring and self.site.wiring.has_limits):
+            return None
+        wired = self._wired[0]
+        energise(wired.wiring, wired.circuit, True)
+        return wired.circuit.gauges.copy()
 
     def lend_observations(self) -> Floats32:
         """`observations`, for a caller who may edit them. A view then observes afresh."""

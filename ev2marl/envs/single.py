@@ -29,7 +29,8 @@ def checked_render_mode(mode: str | None) -> str | None:
 def scene_of(simulation: Simulation) -> Scene:
     """A batch of one, as it is drawn."""
     simulation.require_started()
-    return Scene(Conditions(simulation.site, simulation.episodes), simulation.state, simulation.t)
+    conditions = Conditions(simulation.site, simulation.episodes)
+    return Scene(conditions, simulation.state, simulation.t, simulation.gauges())
 
 
 class SingleSite:

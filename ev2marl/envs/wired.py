@@ -71,7 +71,7 @@ def step_wired(
         env, circuit = natural(k), wired.circuit
         if is_step:
             set_pilots(site, wired.wiring, state.ports[env], actions[env], pilots[env], circuit)
-        for p in range(0 if is_step else len(circuit.power_kw)):
+        for p in range(len(circuit.power_kw) if t == 0 and not is_step else 0):
             circuit.power_kw[p] = 0.0
         # Before the first step, stations sense the load and PV alone.
         if is_step or t == 0:

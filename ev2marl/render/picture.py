@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 
 from ev2marl.core.layout import Floats
 from ev2marl.render import style
+from ev2marl.render.feeder import WiringDrawing, key_of
 from ev2marl.render.scene import VISIBLE_KW, Conditions, Scene
 from ev2marl.render.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, YELLOW, short, stairs
 from ev2marl.render.text import printable
@@ -34,8 +35,17 @@ class Picture:
         self._totals = figure.text(0.08, 0.915, "", size=10)
         self.moving: list[Artist] = [self._clock, self._totals]
         self._add_batteries(figure.add_axes((0.08, 0.63, 0.895, 0.21)))
-        self._add_power(figure.add_axes((0.08, 0.22, 0.895, 0.27)))
-        self._add_prices(figure.add_axes((0.08, 0.05, 0.895, 0.11)))
+        wiring, self._drawing = conditions.site.wiring, None
+        width = 0.55 if wiring and wiring.has_limits else 0.895
+        self._add_power(figure.add_axes((0.08, 0.22, width, 0.27)))
+        self._add_prices(figure.add_axes((0.08, 0.05, width, 0.11)))
+        if wiring and wiring.has_limits:
+            axes = figure.add_axes((0.66, 0.16, 0.315, 0.33))
+            axes.set_title("Feeder, from its source" if wiring.network else "Limits in amperes")
+            self._drawing = WiringDrawing(axes, wiring)
+            self.moving += self._drawing.moving
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.07), "fontsize": 7}
+            style.add_legend(axes, key_of(wiring), ncols=2, **place)
 
     def update(self, scene: Scene) -> None:
         """Show `scene`, which is of this picture's episode."""
@@ -54,6 +64,8 @@ class Picture:
         self._power.set_data(*stairs(log["ev_power_kw" if site.has_setpoint else "site_power_kw"]))
         spans = style.runs_of(log["overload_kwh"] > VISIBLE_KW * site.step_hours)
         self._overload.set_verts([[(t, 0), (t + n, 0), (t + n, 1), (t, 1)] for t, n in spans])
+        if self._drawing and scene.gauges is not None:
+            self._drawing.show(scene.gauges[np.newaxis])
         for cursor in self._cursors:
             cursor.set_xdata([scene.steps_done] * 2)
 

@@ -79,6 +79,7 @@ class Scene:
     conditions: Conditions
     state: State
     steps_done: int
+    gauges: Floats | None = None  # of the wiring in the last step, if it has limits
 
     @property
     def log(self) -> Records:

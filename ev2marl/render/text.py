@@ -1,5 +1,9 @@
 """A site as lines of text."""
 
+import numpy as np
+
+from ev2marl.core.layout import Floats
+from ev2marl.core.wiring import Wiring
 from ev2marl.render.scene import Scene
 
 _BAR = 20
@@ -23,6 +27,8 @@ def as_text(scene: Scene) -> str:
                 f"{conditions.site.transformers[w].name}: {total_kw[w]:z.1f} kW, "
                 f"limits {lower_kw:z.1f} to {upper_kw:z.1f} kW"
             )
+    if scene.gauges is not None and conditions.site.wiring:
+        lines += _wiring_lines(conditions.site.wiring, scene.gauges)
     for p, port in enumerate(scene.state.ports[0]):
         if port.plugged:
             soc = port.energy_kwh / port.capacity_kwh
@@ -32,3 +38,14 @@ def as_text(scene: Scene) -> str:
                 line += f", stated to leave {conditions.time(int(port.stated_departure)):%a %H:%M}"
             lines.append(line)
     return "\n".join(map(printable, lines))
+
+
+def _wiring_lines(wiring: Wiring, gauges: Floats) -> list[str]:
+    if np.isnan(gauges).any():
+        return ["The power flow has no solution."]
+    first, most_a = wiring.arrays.first_voltage, wiring.arrays.highest
+    k, voltage_pu = int((gauges / most_a)[:first].argmax()), gauges[first:]
+    lines = [f"Nearest its limit: {wiring.names[k]}, {gauges[k]:.1f} of {most_a[k]:.1f} A"]
+    if wiring.network:
+        lines.append(f"Voltages: {voltage_pu.min():.3f} to {voltage_pu.max():.3f} p.u.")
+    return lines

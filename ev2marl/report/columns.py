@@ -95,6 +95,21 @@ _ALL = (
     Column("unmet_kwh", "Unmet", "kWh", "Energy that drivers lacked on leaving.", 1, brief=False),
     Column("overload_kwh", "Overload", "kWh", "Energy beyond a transformer's limit. Best at 0.", 1),
     Column(
+        "overcurrent_ah",
+        "Overcurrent",
+        "Ah",
+        "Amperes beyond any cable's or phase's limit, times hours. Best at 0.",
+        1,
+    ),
+    Column(
+        "voltage_violation_pu_h",
+        "Out of band",
+        "p.u. h",
+        "Voltage outside its band, summed over nodes and phases, times hours. Best at 0.",
+        3,
+    ),
+    Column("unsolved_steps", "Unsolved", "steps", "Steps whose power flow has no solution.", 2),
+    Column(
         "peak_rise_kw",
         "Peak rise",
         "kW",
@@ -132,6 +147,9 @@ _ALL = (
     _side_effect(
         "peak_kw", "Peak power", "kW", "The most that the whole site drew in one step.", 1
     ),
+    _side_effect("min_voltage_pu", "Lowest voltage", "p.u.", "At any node, phase and step.", 3),
+    _side_effect("max_voltage_pu", "Highest voltage", "p.u.", "At any node, phase and step.", 3),
+    _side_effect("loss_kwh", "Losses", "kWh", "Lost in cables and transformers; not billed.", 1),
     _side_effect(
         "fairness",
         "Fairness",

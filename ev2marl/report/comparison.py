@@ -16,9 +16,12 @@ from ev2marl.report.stated import Stated
 from ev2marl.scenario.task_kinds import TASK_KINDS, TaskKind, default_task
 from ev2marl.support import errors
 from ev2marl.tasks.ledger import ALL_TERMS
-from ev2marl.tasks.metrics import METRIC_NAMES
+from ev2marl.tasks.metrics import METRIC_NAMES, WIRING_METRICS
 
-_ONLY_IF_USED = ("energy_discharged_kwh",)
+_ONLY_IF_USED = (
+    "unsolved_steps",
+    "energy_discharged_kwh",
+)
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,8 @@ def _own_metrics(settings: Stated, results: pd.DataFrame) -> list[str]:
     names = list(results.columns)
     between = names[names.index("reward") + 1 : names.index("seconds")]
     built_in = (*METRIC_NAMES, *RESULT_COLUMNS, "safety_changed_kwh", "safety_changed_share")
+    if "overcurrent_ah" in between and "overcurrent_ah" not in settings.metrics:
+        between = [name for name in between if name not in WIRING_METRICS]
     return [name for name in dict.fromkeys([*settings.metrics, *between]) if name not in built_in]
 
 

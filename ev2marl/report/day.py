@@ -16,6 +16,7 @@ from ev2marl.core.episodes import pack, site_of
 from ev2marl.core.layout import Flags, Floats, Floats32, Integers
 from ev2marl.evaluation.stored import TracedDay
 from ev2marl.render import style
+from ev2marl.render.feeder import WiringDrawing, key_of, loading_of
 from ev2marl.render.picture import EVENT_ALPHA, OVERLOAD_ALPHA
 from ev2marl.render.scene import VISIBLE_KW, Conditions
 from ev2marl.render.style import BLUE, GREEN, GREY, INK, ORANGE, RED, YELLOW, short, stairs
@@ -141,6 +142,29 @@ class DayFigures:
         panels.add_key({"overload": Patch(fc=RED)})
         return self._with_clock(panels)
 
+    def wiring(self) -> Figure:
+        """The feeder or the limits in amperes, with each part at its worst of the day."""
+        panels, wiring = Panels(len(self._traces), 1.7, left=0.25), self.site.wiring
+        assert wiring is not None
+        panels.set_titles(self._labels)
+        for axes, gauges in zip(panels.axes, self._gauges, strict=True):
+            WiringDrawing(axes, wiring).show(gauges)
+        panels.add_key(key_of(wiring))
+        return panels.figure
+
+    def currents(self) -> Figure:
+        """The current that is nearest its limit, in each step."""
+        assert self.site.wiring is not None
+        percent = 100 * np.fmax.reduce(loading_of(self.site.wiring, self._gauges), axis=2)
+        return self._within([percent], (100,), "% of limit")
+
+    def voltages(self) -> Figure:
+        """The lowest and the highest voltage, in each step."""
+        assert self.site.wiring is not None
+        voltage_pu = self._gauges[..., self.site.wiring.arrays.first_voltage :]
+        extremes = [voltage_pu.min(axis=2), voltage_pu.max(axis=2)]
+        return self._within(extremes, self.site.wiring.band_pu, "p.u.")
+
     def batteries(self) -> Figure:
         """Each port's stays, coloured by state of charge."""
         ports, stays = self.ports, self.conditions.episodes.sessions
@@ -192,6 +216,23 @@ class DayFigures:
         ticks = [-most, -10 * linear, 0, 10 * linear, most]
         panels.add_scale(image, "Share of the reward (log scale)", ticks=ticks, format="{x:,.0f}")
         return panels.figure
+
+    @property
+    def _gauges(self) -> Floats:
+        return np.array([trace.gauges for trace in self._traces])
+
+    def _within(self, series: Sequence[Floats], bounds: Sequence[float], unit: str) -> Figure:
+        """Each of `series[policy, step]` against its bounds, on one scale."""
+        panels, shown = Panels(len(self._traces), 1.1), np.append(series, bounds)
+        low, high = np.nanmin(shown), np.nanmax(shown)
+        panels.set_titles(self._labels)
+        for k, axes in enumerate(panels.axes):
+            lines = [axes.plot(*stairs(each[k]), c=BLUE, zorder=3)[0] for each in series]
+            limits = [axes.axhline(bound, c=RED, ls="--", lw=1) for bound in bounds]
+            axes.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low) + 1e-6)
+            axes.set(**{"yticks": []} if k % panels.columns else {"ylabel": unit})
+        panels.add_key({"worst in the site": lines[0], "limit": limits[0]})
+        return self._with_clock(panels)
 
     @property
     def _percent(self) -> Floats:

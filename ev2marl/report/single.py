@@ -173,6 +173,26 @@ def _details(day: TracedDay, figures: DayFigures, labels: Sequence[str]) -> Iter
             "EVs are charging, and where it is below, they give energy back.",
             drawing=Drawing(f"{stem}_power_{w}", partial(figures.power, w)),
         )
+    if site.wiring and all(trace.gauges is not None for trace in day.traces):
+        has_network = site.wiring.network is not None
+        yield Exhibit(
+            "The feeder at its worst" if has_network else "Limits in amperes at their worst",
+            "The source is on the left. Lines are cables and transformers, and dots are nodes. "
+            * has_network
+            + "Each shows its worst phase at its worst moment of the episode.",
+            drawing=Drawing(f"{stem}_wiring", figures.wiring),
+        )
+        yield Exhibit(
+            "Current against its limit",
+            "In each step, the cable, phase or fuse that is nearest its limit.",
+            drawing=Drawing(f"{stem}_currents", figures.currents),
+        )
+        if has_network:
+            yield Exhibit(
+                "Voltage against its band",
+                "The lowest and the highest of all nodes and phases. A gap has no solution.",
+                drawing=Drawing(f"{stem}_voltages", figures.voltages),
+            )
     if day.scenario.sessions:
         some = f" These are {len(figures.ports)} of the {site.ports:,} ports, from the "
         some += "transformers under the most strain."

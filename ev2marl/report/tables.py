@@ -22,6 +22,11 @@ NO_NEED = (
 EACH_CURRENCY = "each run's currency"
 # A smaller excess over the oracle's overload or unmet energy is within its solver's tolerance.
 SLACK_KWH = 0.05
+# Less than this is no violation to speak of.
+WIRING_SLACK = {
+    "overcurrent_ah": ("overcurrent", 0.1),
+    "voltage_violation_pu_h": ("voltage violation", 0.001),
+}
 _TERMS = {"throughput": "battery wear", "unmet": "unmet energy"}
 
 
@@ -145,7 +150,7 @@ def reference_of(comparison: Comparison) -> str | None:
 def differences(comparison: Comparison, reference: str) -> Table:
     """Each other policy less `reference`, over the days that both finished."""
     wanted = [comparison.goal, comparison.service]
-    wanted += [COLUMNS[metric] for metric in ("reward", "unmet_kwh", "overload_kwh")]
+    wanted += [COLUMNS[metric] for metric in ("reward", "unmet_kwh", "overload_kwh", *WIRING_SLACK)]
     columns = [c for c in comparison.columns if c in wanted or c not in COLUMNS.values()]
     paired = paired_differences(comparison.results, reference)
     summary = summarise(paired)
@@ -168,6 +173,11 @@ def differences(comparison: Comparison, reference: str) -> Table:
     return Table(units, rows, notes * (comparison.days > 1) + [FEWER_DAYS] * fewer)
 
 
+def wiring_rules(comparison: Comparison) -> dict[str, tuple[str, float]]:
+    """The entries of `WIRING_SLACK` that these results have."""
+    return {key: rule for key, rule in WIRING_SLACK.items() if COLUMNS[key] in comparison.columns}
+
+
 def gaps_to_oracle(comparison: Comparison) -> Table:
     """The differences from the oracle, and whether each policy kept to the oracle's rules."""
     table = differences(comparison, "oracle")
@@ -175,7 +185,9 @@ def gaps_to_oracle(comparison: Comparison) -> Table:
     rules = {"overload_kwh": "more overload"}
     if comparison.kind.serves_drivers:
         rules["unmet_kwh"] = "more unmet energy"
-    excess = (paired[list(rules)] > SLACK_KWH).groupby(paired["policy"]).sum()
+    rules |= {key: f"more {what}" for key, (what, _) in wiring_rules(comparison).items()}
+    slack = [WIRING_SLACK.get(key, ("", SLACK_KWH))[1] for key in rules]
+    excess = (paired[list(rules)] > slack).groupby(paired["policy"]).sum()
     others = [policy for policy in comparison.policies if policy != "oracle"]
     rows = []
     for policy, (name, days, *cells) in zip(others, table.rows, strict=True):

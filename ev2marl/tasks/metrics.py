@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.layout import Episodes, Floats, Record, Records, record
+from ev2marl.core.readings import WIRING_LOG
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
 from ev2marl.core.step import satisfaction
@@ -34,6 +35,8 @@ METRICS = record(
 )
 # Stored results may lack these two, and a user's own metric may take either name.
 NEED_METRICS = ("need_kwh", "need_met")
+# A site with wiring has these too. Elsewhere a user's own metric may take any of their names.
+WIRING_METRICS = (*(WIRING_LOG.names or ()), "unsolved_steps")
 # The reserved names.
 METRIC_NAMES: tuple[str, ...] = tuple(n for n in METRICS.names or () if n not in NEED_METRICS)
 
@@ -65,13 +68,18 @@ def measure(
 
 def measure_wiring(log: Records, has_network: bool) -> dict[str, NDArray[Any]]:
     """The metrics of WIRING_LOG [step, env]. Voltages and losses leave out unsolved steps."""
-    found = {"overcurrent_ah": log["overcurrent_ah"].sum(axis=0)}
+
+    def total(name: str) -> Any:
+        # By env, as NumPy adds down a column in another order once there are several.
+        return np.nansum(np.ascontiguousarray(log[name].T), axis=1)
+
+    found = {"overcurrent_ah": total("overcurrent_ah")}
     if has_network:
         found |= {
-            "voltage_violation_pu_h": log["voltage_violation_pu_h"].sum(axis=0),
+            "voltage_violation_pu_h": total("voltage_violation_pu_h"),
             "min_voltage_pu": np.fmin.reduce(log["min_voltage_pu"], initial=np.nan),
             "max_voltage_pu": np.fmax.reduce(log["max_voltage_pu"], initial=np.nan),
-            "loss_kwh": np.nansum(log["loss_kwh"], axis=0),
+            "loss_kwh": total("loss_kwh"),
             "unsolved_steps": np.isnan(log["loss_kwh"]).sum(axis=0),
         }
     return found

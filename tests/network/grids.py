@@ -1,9 +1,9 @@
 """Seeded random networks, and power-grid-model's solution of any."""
 
 import numpy as np
-import power_grid_model as pgm
 
 from ev2marl import Network
+from experiments.power_grid import batch_of, model_of
 
 
 def random_network(seed, nodes=25, transformers=2):
@@ -41,59 +41,12 @@ def random_network(seed, nodes=25, transformers=2):
 
 def reference_flow(network, load_kva):
     """From loads [case, node, phase] to p.u., amperes by line and by transformer, and kW lost."""
-    nodes, lines, feeds = network.nodes, network.lines, network.transformers
-    number, ids = {node.id: n for n, node in enumerate(nodes)}, iter(range(10**6))
-
-    def table(kind, count, **columns):
-        rows = pgm.initialize_array("input", kind, count)
-        rows["id"] = [next(ids) for _ in range(count)]
-        for key, values in columns.items():
-            rows[key] = values
-        return {kind: rows} if count else {}
-
-    def branches(kind, parts, scaled, **fixed):
-        columns = {k: [getattr(p, name) * f for p in parts] for k, (name, f) in scaled.items()}
-        for end in ("from", "to"):
-            columns[f"{end}_node"] = [number[getattr(part, f"{end}_node")] for part in parts]
-        return table(kind, len(parts), from_status=1, to_status=1, **columns, **fixed)
-
-    source, root = network.source, number[network.source.node]
-    ohms = {key: (f"{key}_ohm", 1) for key in ("r1", "x1", "r0", "x0")}
-    ratings = {
-        "u1": ("hv_kv", 1e3),
-        "u2": ("lv_kv", 1e3),
-        "sn": ("kva", 1e3),
-        "clock": ("clock", 1),
-    }
-    untapped = dict.fromkeys(("tap_side", "tap_pos", "tap_min", "tap_max", "tap_size"), 0)
-    data = {
-        **table("node", len(nodes), u_rated=[1000 * node.kv for node in nodes]),
-        **branches("line", lines, ohms, c1=0, tan1=0, c0=0, tan0=0, i_n=1),
-        **branches(
-            "transformer",
-            feeds,
-            ratings | {"uk": ("vk_percent", 0.01)},
-            pk=[10 * each.vkr_percent * each.kva for each in feeds],
-            **{"i0": 0, "p0": 0, "winding_from": 2, "winding_to": 1, **untapped},
-        ),
-        **table(
-            "source",
-            1,
-            **{"node": root, "status": 1, "u_ref": source.voltage_pu, "z01_ratio": 1},
-            sk=(1000 * nodes[root].kv) ** 2 / (np.hypot(source.r_ohm, source.x_ohm) or 1e-9),
-            rx_ratio=source.r_ohm / (source.x_ohm or 1),
-        ),
-        **table("asym_load", len(nodes), node=range(len(nodes)), status=1, type=0),
-    }
-    update = pgm.initialize_array("update", "asym_load", load_kva.shape[:2])
-    update["id"] = data["asym_load"]["id"]
-    update["p_specified"], update["q_specified"] = 1000 * load_kva.real, 1000 * load_kva.imag
-    solved = pgm.PowerGridModel(data).calculate_power_flow(
-        symmetric=False, error_tolerance=1e-10, update_data={"asym_load": update}
+    solved = model_of(network, [node.id for node in network.nodes]).calculate_power_flow(
+        symmetric=False, error_tolerance=1e-10, update_data=batch_of(load_kva)
     )
-    kinds = [kind for kind in ("line", "transformer") if kind in data]
+    kinds = ["line", "transformer"][: 1 + bool(network.transformers)]
     loss_w = sum((solved[kind]["p_from"] + solved[kind]["p_to"]).sum((1, 2)) for kind in kinds)
-    feeds_a = solved["transformer"]["i_to"] if feeds else np.zeros((len(load_kva), 0, 3))
+    feeds_a = solved["transformer"]["i_to"] if kinds[1:] else np.zeros((len(load_kva), 0, 3))
     return solved["node"]["u_pu"], solved["line"]["i_to"], feeds_a, loss_w / 1000
 
 

@@ -15,7 +15,7 @@ VIOLATIONS = ["overcurrent_ah", "voltage_violation_pu_h"]
 
 @pytest.mark.parametrize("case", ["feeder", "rural_feeder", "caltech"])
 def test_the_rules_keep_the_limits_that_afap_breaks(case):
-    names = ["afap", *SHARING, "local_rule", "afap+safety"]
+    names = ["afap", *SHARING, "local_rule", "random+safety"]
     table = ev2marl.evaluate(case, names, 1, overrides=["workers=1", "start=2023-01-17"])
     broken = table.filter(VIOLATIONS).to_numpy()
     assert broken[0].max() > 0.1
@@ -28,8 +28,8 @@ def test_the_rules_keep_the_limits_that_afap_breaks(case):
 def test_no_step_is_worse_than_idle_on_awkward_sites(seed, reveal):
     day = wired(awkward(seed), seed)
 
-    def played(name):
-        policy, env = ev2marl.make_policy(name), run(day, [], [f"reveal={reveal}"])
+    def played(name, *overrides):
+        policy, env = ev2marl.make_policy(name), run(day, [], [f"reveal={reveal}", *overrides])
         policy.reset(0)
         for _ in range(day.steps):
             env.step(np.ravel(policy.act(env.view())))
@@ -38,8 +38,8 @@ def test_no_step_is_worse_than_idle_on_awkward_sites(seed, reveal):
     idle = played("idle")
     # A hidden battery may take less than it is offered, which can unbalance the phases.
     slack = 1e-6 if reveal == "true" else 0.05 * played("random").max(axis=0)
-    for name in ("fair_share", "round_robin", "random+safety"):
-        assert (played(name) <= idle + slack).all(), name
+    for setting in (["fair_share"], ["round_robin"], ["random", "safety=true"]):
+        assert (played(*setting) <= idle + slack).all(), setting
 
 
 def test_a_fuse_is_filled_by_urgency_or_evenly_in_pilots():

@@ -133,7 +133,7 @@ def test_a_station_senses_its_voltage_and_the_room_on_its_way():
     env.reset(seed=0)
     seen = env.step({"a": [0.5], "b": [0], "c": [0], "d": [0]})[0]
     flow = env.scenario.network.solve({"b": [5, 0, 0]})
-    names = list(env.feature_names)
+    names = list(env.features.names)
     for name, phase in (("b", 0), ("c", 1)):
         off_pu = flow.voltage_pu["b"][phase] - 1
         room_kw = (50 - flow.line_current_a["l"][phase]) * 0.4 / 3**0.5
