@@ -12,7 +12,8 @@ from ev2marl.core.wiring import Wiring, WiringArrays
 from ev2marl.network import sweep
 from ev2marl.network.sweep import Flow, Phasors, squared
 
-STEP_TOLERANCE_PU = 1e-7
+# Currents lag the voltages by a sweep, so this keeps 1,000 A right to 0.001 A with room to spare.
+STEP_TOLERANCE_PU = 5e-7
 # A smaller excess is the rounding of a current that just meets its limit.
 ROUNDING_A = 1e-5
 

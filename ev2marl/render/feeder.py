@@ -11,7 +11,7 @@ from ev2marl.core.wiring import Wiring
 from ev2marl.render.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, short
 
 # Each colour holds up to its share of the limit. The last bound leaves room for rounding.
-_LOADINGS = {"to 50 %": (0.5, GREY), "to 90 %": (0.9, BLUE), "to 100 %": (1.00001, ORANGE)}
+_LOADINGS = {"loaded to 50 %": (0.5, GREY), "to 90 %": (0.9, BLUE), "to 100 %": (1.00001, ORANGE)}
 _NEAR_PU = 0.01
 _MOST_BARS = 16
 
@@ -24,9 +24,9 @@ def loading_of(wiring: Wiring, gauges: Floats) -> Floats:
 
 def key_of(wiring: Wiring) -> dict[str, Artist]:
     """What the colours mean."""
-    colours = {label: colour for label, (_, colour) in _LOADINGS.items()} | {"over": RED}
-    key: dict[str, Artist] = {f"current {k}": Line2D([], [], c=c, lw=2) for k, c in colours.items()}
-    dots = {"voltage in band": GREEN, "near its edge": ORANGE, "outside": RED, "unsolved": INK}
+    colours = {label: colour for label, (_, colour) in _LOADINGS.items()} | {"more": RED}
+    key: dict[str, Artist] = {label: Line2D([], [], c=c, lw=2) for label, c in colours.items()}
+    dots = {"voltage in band": GREEN, "near edge": ORANGE, "outside": RED, "unsolved": INK}
     return key | {k: Line2D([], [], c=c, marker="o", ls="") for k, c in dots.items() if wiring.tree}
 
 
@@ -49,9 +49,9 @@ class WiringDrawing:
             return
         parents = wiring.tree.branches["parent"]
         x, y = _places(parents)
-        corners = [(x[parents], y[parents]), (x[parents], y), (x, y)]
+        corners = [(x[parents], y[parents]), (x, y)]
         self._lines.set_segments(list(np.transpose(corners, (2, 0, 1))))
-        self._dots = axes.scatter(x, y, s=min(22, 1500 / len(x)), lw=0, zorder=3)
+        self._dots = axes.scatter(x, y, s=min(22, 900 / len(x)), lw=0, zorder=3)
         self.moving.append(self._dots)
         axes.set(xlim=(-0.5, x.max() + 0.5), ylim=(y.max() + 0.5, -0.5), xticks=[], yticks=[])
 

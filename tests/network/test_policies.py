@@ -3,6 +3,7 @@ import pytest
 
 import ev2marl
 from ev2marl import InputError
+from ev2marl.baselines.safe import Safe
 from ev2marl.core.linear import linear_rows
 from ev2marl.envs.setup import set_up
 from ev2marl.support.files import bundled
@@ -15,7 +16,7 @@ VIOLATIONS = ["overcurrent_ah", "voltage_violation_pu_h"]
 
 @pytest.mark.parametrize("case", ["feeder", "rural_feeder", "caltech"])
 def test_the_rules_keep_the_limits_that_afap_breaks(case):
-    names = ["afap", *SHARING, "local_rule", "random+safety"]
+    names = ["afap", *SHARING, "local_rule", Safe(ev2marl.make_policy("random"))]
     table = ev2marl.evaluate(case, names, 1, overrides=["workers=1", "start=2023-01-17"])
     broken = table.filter(VIOLATIONS).to_numpy()
     assert broken[0].max() > 0.1

@@ -1,10 +1,12 @@
 import json
+import re
 
 import numpy as np
 import pytest
 
 import ev2marl
 from ev2marl import DataWarning, InputError, Scenario
+from ev2marl.cli.main import main
 from tests.builders import awkward, run, scenario, session, station, transformer
 from tests.network.grids import random_network, reference_flow, street, wired
 
@@ -267,3 +269,28 @@ def test_threads_and_single_envs_give_the_same():
         env.last = seen
     np.testing.assert_equal((one.last, one.metrics()), (two.last, two.metrics()))
     assert run("feeder", [1] * 40).metrics() == {k: v[0] for k, v in one.metrics().items()}
+
+
+@pytest.mark.parametrize(
+    ("case", "line"), [("rural_feeder", "Voltages: 0.9"), ("caltech", "Nearest")]
+)
+def test_the_renderer_shows_the_wiring(case, line):
+    envs = [ev2marl.flat_env(case, render_mode=mode) for mode in ("ansi", "rgb_array")]
+    frames = []
+    for env in envs:
+        env.reset(seed=0)
+        frames.append(env.render())
+        for _ in range(28):
+            env.step(np.ones(env.action_space.shape))
+    assert line in envs[0].render()
+    drawing = np.s_[305:500, 640:]
+    assert (envs[1].render()[drawing] != frames[1][drawing]).any()
+
+
+def test_the_report_draws_the_feeder_and_counts_its_violations(tmp_path):
+    keys = ["case=feeder", "start=2023-01-17", "episodes=1", "policies=[afap,least_laxity]"]
+    main(["compare", *keys, "figures=[]", "workers=1", f"out={tmp_path}"])
+    page = (tmp_path / "report.html").read_text()
+    for text in ("The feeder at its worst", "Voltage against its band", "Overcurrent"):
+        assert text in page
+    assert re.search("next to no overcurrent or voltage violation with .*?, least_laxity", page)
