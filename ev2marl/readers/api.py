@@ -17,6 +17,7 @@ from ev2marl.readers.report import Kind, Report, announce
 from ev2marl.readers.times.time_columns import END_WORDS, START_WORDS, TIME_WORDS, time_contents
 from ev2marl.readers.times.zones import check_zone_settings
 from ev2marl.readers.timeseries.intervals import on_regular_grid
+from ev2marl.readers.timeseries.labels import Labels
 from ev2marl.readers.timeseries.layouts import with_plain_times
 from ev2marl.readers.timeseries.series import understand_series
 from ev2marl.readers.timeseries.series_columns import (
@@ -130,6 +131,7 @@ def read_price_table(
     """
     table = with_plain_times(_load(path, "prices", options))
     timeline = read_timeline(table)
+    labels = Labels(table, timeline)
     if columns is None:
         columns = [column.name for column in value_columns(table, "prices", timeline.columns)]
     names = [columns] if isinstance(columns, str) else list(columns)
@@ -137,7 +139,7 @@ def read_price_table(
         raise table.source.error(f"no column of prices among {quoted(table.columns)}.")
     parts, reports = {}, {}
     for name in names:
-        series, report = understand_series(table, timeline, "prices", name)
+        series, report = understand_series(table, timeline, "prices", name, labels)
         # The closing NaN keeps a column that ends early from being carried on.
         closing = pd.Series(float("nan"), pd.DatetimeIndex([report.end], name=series.index.name))
         parts[name], reports[name] = pd.concat([series, closing]), report

@@ -4,6 +4,7 @@ import pytest
 
 from ev2marl import InputError
 from ev2marl.readers import read_power, read_prices, read_sessions
+from ev2marl.readers.api import read_tariff
 from tests.readers.exports import assumed, hourly, suggested
 
 A, B, C, D = [4, 1, 3], [20, 50, 30], [0.5, 0.25, 0], [0, 2, 0.25]
@@ -38,6 +39,7 @@ def test_sizes_that_fit_no_site_or_car_get_a_word(write):
     assert "24,798 kW" in assumed(read_power(write(hourly("time UTC,kW", [24798, 9000]))))
     assert "0.04 kW" in assumed(read_power(write(hourly("time UTC,W", [40, 12]))))
     assert not assumed(read_power(write(hourly("time UTC,kW", [40, 12]))))
+    assert "multiples" in assumed(read_power(write(hourly("time UTC,Use (1000 kWh)", [4, 1]))))
     log = "station,start,end,Wh\nA,2024-03-13 08:00Z,2024-03-13 12:00Z,20"
     assert "0.02 kWh" in assumed(read_sessions(write(log)))
     with pytest.raises(InputError, match=r"20,000 kWh.*unit="):
@@ -157,6 +159,21 @@ def test_a_long_table_takes_a_label_and_a_column(write, options, expected):
     prices = read_prices(write(ZONAL), **options)
     assert prices.tolist() == expected
     assert (prices.index[0].hour, prices.attrs["report"].currency) == (4, "$")
+
+
+def test_a_label_may_be_typed_in_another_case(write):
+    assert len(read_prices(write(ZONAL.replace("WEST", "West.", 1)), "WEST")) == 3
+
+
+@pytest.mark.parametrize("headers", ["Consumption (kWh),Cost (EUR)", "Electricity,Gas price"])
+def test_what_is_not_the_price_of_electricity_is_not_taken_for_it(write, headers):
+    with pytest.raises(InputError, match="column="):
+        read_prices(write(hourly(f"time UTC,{headers}", A, C)), unit="EUR/kWh")
+
+
+def test_a_tariff_may_list_the_end_before_the_start(write):
+    path = write("Price (EUR/kWh),To,From\n0.3,23:00,07:00\n0.1,07:00,23:00")
+    assert read_tariff(path, [None]).per_kwh[0, [0, 12 * 60]].tolist() == [0.1, 0.3]
 
 
 def test_refusals_of_a_long_table_lead_to_its_values(write):

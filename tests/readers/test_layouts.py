@@ -64,6 +64,11 @@ def clocks(start, count, minutes, form="%H:%M"):
         days("Dato/klokkeslett;NO1", "2024-03-{d} Kl. {h:02}-{wrapped:02};{v}"),
         days("Datum;Stunde;Preis", "{d}.03.2024;{h}-{next} Uhr;{v}"),
         days("Date;Heure;Prix", "{d}/03/2024;{h:02}h\u2013{next:02}h;{v}"),
+        days("Data;Godzina;RCE", "202403{d};{next};{v}"),
+        days("Date (HE),price", "03/{d}/2024 {next:02},{v}"),
+        days("Til;Fra;Pris", "{d}.03.2024 {next:02}:00;{d}.03.2024 {h:02}:00;{v}"),
+        days("Year,Month,Day,Hour,Minute,price", "2024.0,3.0,{d}.0,{h},30,{v}"),
+        days("time,price", "2024-03-{d} {h:02}:00 CET (UTC+1),{v}"),
         days("Fecha;Hora;Precio", "{d}/03/2024;{next};{v}"),
         days("time,price", "2024-03-{d} {h:02}:00:00 CET+0100,{v}"),
         days("time,price", "Wed Mar {d} 2024 {h:02}:00:00 GMT+0100 (Central European Time),{v}"),
@@ -131,6 +136,21 @@ def test_a_typical_year_gets_a_year_and_keeps_standard_time(write, text):
     assert (first_utc(pv), pv.tolist()) == ("2023-07-13 07:00", DAY * 2)
     assert "no year" in assumed(pv)
     assert first_utc(read_power(write(text), timezone="-07:00", year=2019)) == "2019-07-13 07:00"
+
+
+def test_the_hours_of_a_typical_year(write):
+    path = write("Hour,kW\n" + "".join(f"{k + 1},{k % 7}\n" for k in range(8760)))
+    assert read_power(path, timezone="UTC")[pd.Timestamp("2023-02-01 01:00Z")] == (31 * 24 + 1) % 7
+
+
+def test_a_preamble_may_state_the_unit(write):
+    preamble = "PRM;Date de debut;Date de fin;Unite\n123;13/03/2024;14/03/2024;W\n"
+    load = read_power(
+        write(preamble + hourly("Horodate;Valeur", [500, 700], mark=";")),
+        timezone="UTC",
+        stamps="start",
+    )
+    assert load.tolist() == [0.5, 0.7]
 
 
 def test_a_typical_year_with_a_leap_day(write):

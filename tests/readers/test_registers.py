@@ -59,6 +59,19 @@ def test_faults_of_a_register(write, values, expected, word):
     assert word in assumed(load)
 
 
+@pytest.mark.parametrize("burst", [[11, 11, 6], [40]])
+def test_a_car_on_a_meter_that_mostly_idles_is_no_fault(write, burst):
+    used = [0.05, 0.06] * 10 + burst + [0.05, 0.04] * 10
+    np.testing.assert_allclose(power(write, np.round(readings(used=used), 2)), used)
+    today = [0] * 20 + burst + [0]
+    twice = [*readings(0, today), *readings(0, today)]
+    assert power(write, twice, cumulative=True).sum() == 2 * sum(burst)
+
+
+def test_zeros_of_a_lost_signal_add_no_energy_to_a_young_meter(write):
+    assert power(write, changed(readings(30), _7=0, _8=0)).sum() == pytest.approx(sum(USED))
+
+
 def test_a_counter_that_starts_again_each_day(write):
     sun = [0] * 8 + [1, 2, 3, 4, 3, 2, 1] + [0] * 9
     today = np.append(0, np.cumsum(sun[:-1])).tolist()

@@ -8,6 +8,7 @@ _WESTERN = ("cp1252", "iso8859-15", "mac-roman", "cp850")
 _WESTERN_LETTER = "[äöüÄÖÜßéèêëàâçîïôûÉøåæ€£°]"
 # A few Czech or Polish names can also be read as Western ones, so the zone settles those.
 _CENTRAL_ZONE = "Warsaw|Prague|Bratislava|Budapest|Ljubljana|Zagreb|Sarajevo|Belgrade|Bucharest"
+_COUNTRIES = {"Tokyo": b"jp", "Shanghai": b"cn", "Taipei": b"tw", "Seoul": b"kr", "Moscow": b"ru"}
 # The detector names pages as browsers do, for which Python has these supersets.
 _SUPERSETS = {"Shift_JIS": "cp932", "EUC-KR": "cp949", "Big5": "cp950", "windows-874": "cp874"}
 _MULTI_BYTE = {"cp932", "cp949", "cp950", "gbk", "gb18030", "euc_jp"}
@@ -18,14 +19,14 @@ def decode_legacy(content: bytes, zone: str | None) -> tuple[str, str]:
     """The text, and the code page that fits it best."""
     # What is valid UTF-8 stays so, since files are patched and appended to in other encodings.
     text = content.decode("utf-8", "surrogateescape")
-    encoding = _likeliest_page(text, bool(re.search(_CENTRAL_ZONE, zone or "")))
+    encoding = _likeliest_page(text, zone or "")
     if encoding in _MULTI_BYTE:
         return "".join(_decode_line(line, encoding) for line in content.splitlines(True)), encoding
     letters = {0xDC00 + code: bytes([code]).decode(encoding, "replace") for code in range(128, 256)}
     return text.translate(letters), encoding
 
 
-def _likeliest_page(text: str, is_central: bool) -> str:
+def _likeliest_page(text: str, zone: str) -> str:
     from chardetng_py import detect
 
     cells = (re.split('[,;\t"]', line) for line in text.splitlines() if not line.isascii())
@@ -38,11 +39,14 @@ def _likeliest_page(text: str, is_central: bool) -> str:
 
     western = max(_WESTERN, key=western_letters)
     is_western = western_letters(western) == len(strays) and not re.search(_STRAY * 3, sample)
-    name = "cp1252" if is_western else detect(sample.encode("utf-8", "surrogateescape"))
+    country = next((code for city, code in _COUNTRIES.items() if city in zone), None)
+    name = (
+        "cp1252" if is_western else detect(sample.encode("utf-8", "surrogateescape"), tld=country)
+    )
     encoding = codecs.lookup(_SUPERSETS.get(name, name)).name
     if encoding != "cp1252":
         return encoding
-    return "cp1250" if is_central and b"\xa3" not in strays else western
+    return "cp1250" if re.search(_CENTRAL_ZONE, zone) and b"\xa3" not in strays else western
 
 
 def _decode_line(line: bytes, encoding: str) -> str:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice, pairwise
 
 import pandas as pd
 
@@ -213,6 +214,10 @@ def _to_table(grid: Grid, source: Source, is_known: IsKnown) -> Table:
     ]
     _number_namesakes(columns)
     notes = grid.notes + [", ".join(filter(None, row)) for row in text.values()]
+    # A preamble may be a small table, with its keys above its values.
+    for keys, values in pairwise(islice(text.values(), 20)):
+        if 2 < filled(values) <= filled(keys) and not (is_data(keys) or is_comment(keys)):
+            notes += [f"{key}: {value}" for key, value in zip(keys, values, strict=True) if value]
     table = Table(source, grid.form, grid.usual_decimal, columns, cells.index, notes, sorted(text))
     table.overlong_rows = cells.index[overlong.to_numpy(bool)].tolist()
     return table

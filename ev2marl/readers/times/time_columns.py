@@ -21,14 +21,14 @@ START_WORDS = (
     r"start|begin|debut|anfang|aanvang|arriv|ankunft|aankomst|plug ?(ged)? ?in"
     r"|(?<!dis)connect(?!or|eur)|(?<!de)connexion|(?<!de)branchement"
     r"|(an|ein)gesteckt|einsteck|ansteck|aangesloten|check ?in"
-    r"|\b(from|von|van|vanaf|ab|entry|entree)\b"
+    r"|\b(from|von|van|vanaf|fra|fran|desde|ab|entry|entree)\b"
 )
 END_WORDS = (
     r"stop|depart|abfahrt|vertrek|plug ?(ged)? ?out|unplug|disconnect|deconnexion|debranch|eind"
     r"|a(b|us)gesteckt|a(b|us)steck|afgekoppeld|losgekoppeld|check ?out|finish"
     r"|complet|beendet|termine"
     r"|(?<!week)end(e|ed|ing)?\b|\bend|(date|heure)(de)?fin|(session|charge|transaction)end"
-    r"|\b(to|till|until|bis|tot|fin|exit|sortie|leave)\b"
+    r"|\b(to|till?|until|hasta|bis|tot|fin|exit|sortie|leave)\b"
 )
 # Times of something other than the stay or the interval.
 OTHER_TIME_WORDS = (
@@ -92,7 +92,9 @@ def _time_content(column: Column) -> Content | None:
         return "clock" if is_dotted and says(column, _CLOCK_HEADER) else None
     if content == "number" or sample.str.fullmatch(r"\d+").all():
         # Bare numbers count only under a header about time.
-        is_about_time = says(column, f"{TIME_WORDS}|{START_WORDS}|{END_WORDS}|^column 1$")
+        is_about_time = says(
+            column, f"{TIME_WORDS}|{START_WORDS}|{END_WORDS}|^(column 1|dat[ao]|fecha)$"
+        )
         if not is_about_time or says(column, _AMOUNT_WORDS):
             return None
     if content == "stamp" and sample.str.match(r"(1899|1900|1970)-(12-3|01-01)").all():
@@ -108,7 +110,9 @@ def unreadable_time(columns: list[Column]) -> str | None:
         if len(cells := column.sample[column.sample.str.contains(r"\d.*\d")]):
             cell = cells.iloc[0]
             years = [
-                year for year in re.findall(r"\b\d{4}\b", cell) if not 1900 <= int(year) <= 2200
+                year
+                for year in re.findall(r"(?<![^ ./])\d{4}\b", cell)
+                if not 1900 <= int(year) <= 2200
             ]
             cause = (
                 f"whose year {years[0]} is not from 1900 to 2200" if years else "which is no time"

@@ -17,9 +17,9 @@ _FOREIGN = (
 )
 _FLOWS: dict[Flow, str] = {
     "export": r"export|return|inje[ck]t|feed ?in|einspeis|terug|surplus|received|to grid|\bsold"
-    r"|\b2 8 \d\b",
+    r"|\b2 (8|29) \d\b",
     "import": r"import|offtake|afname|bezug|(?<!terug)levering|delivered|from grid|soutir|purchas"
-    r"|\b1 8 \d\b",
+    r"|\b1 (8|29) \d\b",
     "pv": r"\b(pv|gen)\b|solar|solaire|photovolt|zonne|generat|produ[ck]|erzeug|opwek|ertrag|yield"
     r"|inverter|\b(system|array) output",
     "use": r"\b(load|last|use|used|usage)\b|consum|consomm|demand|verbr[au]+i?[ck]|belasting"
@@ -78,7 +78,7 @@ def whole_of(names: dict[int, str]) -> list[int]:
         return list(names)
     parts = {at: re.search(_PART, words(name)) for at, name in names.items()}
     spare = rf"{_PART}|\b(\d|totaa?l|sum|summe|gesamt)\b"
-    stems = {re.sub(spare, "", words(name)).replace(" ", "") for name in names.values()}
+    stems = {frozenset(re.sub(spare, "", words(name)).split()) for name in names.values()}
     totals = [at for at, part in parts.items() if part is None]
     kinds = [part[0] for part in parts.values() if part]
     is_mixed = len({bool(re.match(r"l\d|(ph|f)ase", kind)) for kind in kinds}) > 1

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ev2marl.readers.containers.cells import Cells
 from ev2marl.readers.containers.tables import Column, Table, squeeze, words
 from ev2marl.readers.report import Mask
 from ev2marl.readers.times.time_columns import says
@@ -32,7 +33,7 @@ class Labels:
     """The labels of one table."""
 
     def __init__(self, table: Table, timeline: Timeline) -> None:
-        self._times = timeline.times
+        self._times, self.time_columns = timeline.times, timeline.columns
         self.everything = Labelled("", np.ones(len(table.rows), dtype=bool))
         self._columns = [c for c in table.columns if c not in timeline.columns and _may_label(c)]
         self.keys = self._keys(self.everything.rows)
@@ -41,8 +42,8 @@ class Labels:
     def exactly(self, text: str) -> list[Labelled]:
         """The rows with this very label, if there are any."""
         for column in self._columns:
-            if (rows := (column.cells == text).to_numpy(bool)).any():
-                return [Labelled(text, rows)]
+            if (column.cells == text).any():
+                return [Labelled(text, _spelled_like(column.cells, text))]
         return []
 
     def matching(self, text: str) -> list[Labelled]:
@@ -54,11 +55,11 @@ class Labels:
             both = (second.within(each) for each in first for second in rest)
             return [each for each in both if each.rows.any()]
         for column in self.keys:
-            cells = column.cells.unique().tolist()
+            cells = _distinct(column.cells)
             near = [cell for cell in cells if squeeze(cell) == squeeze(text)]
             near = near or [cell for cell in cells if f" {words(text)} " in f" {words(cell)} "]
             if near:
-                return [Labelled(c, (column.cells == c).to_numpy(bool)) for c in near[:_MOST_SHOWN]]
+                return [Labelled(c, _spelled_like(column.cells, c)) for c in near[:_MOST_SHOWN]]
         return []
 
     def series_in(self, part: Labelled) -> list[Labelled]:
@@ -69,8 +70,8 @@ class Labels:
         labels = keys[0].cells
         for key in keys[1:]:
             labels = labels + AND + key.cells
-        names = labels[part.rows & ~np.isnat(self._times)].unique()[:_MOST_SHOWN]
-        return [Labelled(name, (labels == name).to_numpy(bool) & part.rows) for name in names]
+        names = _distinct(labels[part.rows & ~np.isnat(self._times)])[:_MOST_SHOWN]
+        return [Labelled(name, _spelled_like(labels, name) & part.rows) for name in names]
 
     def _keys(self, rows: Mask) -> list[Column]:
         """The fewest columns that tell apart the rows of one time."""
@@ -94,6 +95,20 @@ class Labels:
             groups = splits[best]
         # Sensors report at times of their own, and a net meter has one row for either direction.
         return keys or [c for c, code in codes.items() if code.max() and _names_series(c)][:1]
+
+
+def _plain(labels: Cells) -> Cells:
+    return labels.str.lower().str.rstrip(".")
+
+
+def _spelled_like(labels: Cells, label: str) -> Mask:
+    codes, distinct = labels.factorize()
+    return np.asarray(_plain(pd.Series(distinct)) == label.lower().rstrip("."), bool)[codes]
+
+
+def _distinct(labels: Cells) -> list[str]:
+    labels = labels.drop_duplicates()
+    return labels[~_plain(labels).duplicated()].tolist()
 
 
 def _may_label(column: Column) -> bool:

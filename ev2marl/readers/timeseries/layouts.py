@@ -10,7 +10,7 @@ import pandas as pd
 from ev2marl.readers.containers.cells import TEXT
 from ev2marl.readers.containers.tables import Column, Table, words
 from ev2marl.readers.times.stamps import content_of, month_number
-from ev2marl.readers.times.time_columns import is_all_midnight, says, time_contents
+from ev2marl.readers.times.time_columns import TIME_WORDS, is_all_midnight, says, time_contents
 from ev2marl.readers.timeseries.timeline import PART_WORDS
 
 _TYPICAL_YEAR, _TYPICAL_LEAP_YEAR = 2023, 2024
@@ -19,6 +19,7 @@ _HOUR_RANGE = (
     "(?:[-\u2013\u2014]|to|bis|tot)"
     r" ?(\d\d?)(?: ?(?:h|u|uhr|uur))?$"
 )
+_DATE_AND_HOUR = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}[ T][0-2]?\d"
 _CLOCK = r"\d\d?[:h]\d\d(?::\d\d)?(?: ?[ap]m)?"
 _CLOCK_HEADER = re.compile(rf"(?i)(\D*)({_CLOCK}(?: ?[-\u2013] ?{_CLOCK})?)(\D*)")
 _NUMBERED_HEADER = re.compile(r"(?i)(\D*)(\d{1,4})[ab*]?((?:\W\D*)?)")
@@ -52,6 +53,8 @@ def _spelled_out(cells: "pd.Series[str]") -> "pd.Series[str] | None":
 
 
 def _with_minutes(column: Column) -> Column:
+    if len(column.sample) and column.sample.str.fullmatch(_DATE_AND_HOUR).all():
+        return replace(column, cells=column.values.mask(column.values != "", column.values + ":00"))
     if column.sample.empty or not column.sample.head(5).str.match(_HOUR_RANGE).any():
         return column
     cells = _spelled_out(column.values)
@@ -93,6 +96,11 @@ def _with_month_numbers(column: Column) -> Column:
 
 
 def _in_year(column: Column, year: int) -> Column:
+    if len(column.cells) == 8760 and says(column, TIME_WORDS):
+        hours = pd.to_numeric(column.values, errors="coerce").to_numpy(float, na_value=np.nan)
+        if hours[0] in (0, 1) and (np.diff(hours) == 1).all():
+            times = pd.date_range(str(year), periods=len(hours), freq="h").astype(str)
+            return Column("hours of the year", pd.Series(times, column.cells.index, dtype=TEXT))
     # Without a time of day, 1.5 is more likely a number.
     if not (column.sample.str.contains(_CLOCK).any() or says(column, r"^(date|datum|day)$")):
         return column

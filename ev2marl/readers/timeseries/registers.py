@@ -14,7 +14,8 @@ from ev2marl.readers.values.numbers import Floats
 
 _SURE_RISES = 8  # Energy per interval does not rise so often without also falling.
 _LOW_SHARE = 0.25  # A reading under this share of the one before has started again.
-_ABSURD = 50  # Times a high rate of the same meter.
+_ONE_CAR_KW = 150
+_LONGEST_SPIKE = 3  # readings
 _GRIDS_S = (60, 300, 900, 3600)
 
 
@@ -33,7 +34,7 @@ def looks_cumulative(kwh: Floats, is_named: bool) -> bool | None:
         return False
     changes = np.diff(kwh)
     rises, falls = int((changes > 0).sum()), changes < 0
-    resets = int((falls & (kwh[1:] < _LOW_SHARE * kwh[:-1])).sum())
+    resets = int((falls & _is_low(kwh)).sum())
     dips = int(falls.sum()) - resets
     if not (rises or falls.any()) or kwh.min() < 0:
         return is_named and bool(kwh.min() >= 0)
@@ -41,7 +42,7 @@ def looks_cumulative(kwh: Floats, is_named: bool) -> bool | None:
     is_far_from_zero = bool(np.median(kwh) > 100 * step)
     needed = 1 if is_named else 3 if is_far_from_zero else _SURE_RISES
     # A noisy register may dip often, but never by much.
-    dipped_kwh = -changes[falls & (kwh[1:] >= _LOW_SHARE * kwh[:-1])].sum()
+    dipped_kwh = -changes[falls & ~_is_low(kwh)].sum()
     is_steady = dips <= rises / 8 or dipped_kwh < 0.05 * rises * step
     if rises >= needed and is_steady and resets <= rises / 4:
         return True
@@ -95,35 +96,53 @@ def _edges(times: Times, usual_s: float, source: Source) -> Times:
     return subdivided(times, lengths_s, counts)[0]
 
 
+class _Scale(NamedTuple):
+    """What is normal for one register, in kW."""
+
+    usual_kw: float
+    high_kw: float
+
+    @classmethod
+    def of(cls, rates_kw: Floats) -> "_Scale":
+        rising = np.sort(rates_kw[rates_kw > 0] if (rates_kw > 0).any() else np.abs(rates_kw))
+        usual_kw = float(rising[(len(rising) - 1) * 3 // 4])
+        # The few highest may be the very faults that are sought.
+        return cls(usual_kw, max(usual_kw, float(rising[: -3 - len(rising) // 200].max(initial=0))))
+
+    @property
+    def absurd_kw(self) -> float:
+        """A meter that mostly idles may still see one car charge."""
+        return max(50 * self.usual_kw, 10 * self.high_kw, _ONE_CAR_KW)
+
+
 def _rises(register: Readings, source: Source) -> tuple[Readings, Floats]:
     """The readings that can be trusted, and the energy between them, or NaN if that is unknown."""
-    changes = np.diff(register.kwh)
-    rates = changes / (np.diff(register.times) / SECOND)
-    rising = rates[rates > 0] if (rates > 0).any() else np.abs(rates)
-    # The lower quantile keeps a jump in a short file from setting its own limit.
-    high_rate = float(np.quantile(rising, 0.75, method="lower"))
-    usual_s = float(np.median(np.diff(register.times) / SECOND))
 
     def note(sentence: str, rows: NDArray[np.int64]) -> None:
         if len(rows):
             source.assume(f"{register.name!r} {sentence}: {name_rows(rows.tolist())}.")
 
-    stray = _strays(register.kwh, _ABSURD * high_rate * usual_s, high_rate * usual_s)
+    hours, changes = np.diff(register.times) / SECOND / 3600, np.diff(register.kwh)
+    scale, step_hours = _Scale.of(changes / hours), float(np.median(hours))
+    is_back = (changes < 0) & ~_is_low(register.kwh) & (-changes < scale.absurd_kw * hours)
+    is_net = (is_back[1:] & is_back[:-1]).any() and is_back.sum() > max(2, len(changes) / 50)
+    is_net &= -changes[is_back].sum() > 0.05 * scale.usual_kw * hours[changes > 0].sum()
+    stray = _strays(register.kwh, scale, step_hours, bool(is_net))
     note("jumps away and back, so these readings were passed over", register.rows[stray])
     times, kwh, rows = register.times[~stray], register.kwh[~stray], register.rows[~stray]
-    changes = np.diff(kwh)
-    most_kwh = _ABSURD * high_rate * np.maximum(np.diff(times) / SECOND, usual_s)
-    is_reset = (changes < 0) & (kwh[1:] < _LOW_SHARE * kwh[:-1]) & (kwh[1:] <= most_kwh)
-    is_reset &= kwh[1:] >= 0
-    is_jump = ~is_reset & (np.abs(changes) > most_kwh)
+    hours, changes = np.maximum(np.diff(times) / SECOND / 3600, step_hours), np.diff(kwh)
+    is_reset = (changes < 0) & _is_low(kwh) & (kwh[1:] >= 0) & ~(is_net & (kwh[:-1] < 100))
+    is_reset &= kwh[1:] <= 3 * scale.high_kw * hours
+    deepest_dip_kwh = (scale.absurd_kw if is_net else 2 * scale.usual_kw) * hours
+    is_jump = ~is_reset & ((changes > scale.absurd_kw * hours) | (-changes > deepest_dip_kwh))
     is_dip = (changes < 0) & ~is_reset & ~is_jump
     # A register with a fixed number of digits rolls over.
     left_kwh = 10 ** np.ceil(np.log10(np.maximum(kwh[:-1], 1))) - kwh[:-1]
-    rolls = (left_kwh <= most_kwh / 10) & (left_kwh < 0.01 * kwh[:-1]) & (kwh[:-1] > 900)
+    rolls = (left_kwh <= 3 * scale.high_kw * hours) & (kwh[:-1] > np.maximum(900, 100 * left_kwh))
     rises_kwh = np.where(is_reset, kwh[1:] + left_kwh * rolls, np.where(is_jump, 0, changes))
     note("starts again from zero, from which the energy was counted", rows[1:][is_reset])
     note("jumps, as with a new meter, which leaves a gap", rows[1:][is_jump])
-    if is_dip.sum() > 2 and -changes[is_dip].sum() > 0.05 * rises_kwh[rises_kwh > 0].sum():
+    if is_net:
         note("often runs backwards, which was read as export", rows[1:][is_dip])
     elif is_dip.any():
         note("dips, which was read as no energy until it is back", rows[1:][is_dip])
@@ -131,18 +150,33 @@ def _rises(register: Readings, source: Source) -> tuple[Readings, Floats]:
     return Readings(register.name, times, kwh, rows), np.where(is_jump, np.nan, rises_kwh)
 
 
-def _strays(kwh: Floats, absurd_kwh: float, usual_kwh: float) -> NDArray[np.bool_]:
+def _is_low(kwh: Floats) -> NDArray[np.bool_]:
+    """Whether each reading but the first is far below the one before."""
+    return kwh[1:] < _LOW_SHARE * kwh[:-1]
+
+
+def _strays(kwh: Floats, scale: _Scale, step_hours: float, is_net: bool) -> NDArray[np.bool_]:
     """Readings between a jump and the jump that undoes it, such as the zeros of a lost signal."""
-    changes = np.diff(kwh)
+    changes, usual_kwh = np.diff(kwh), scale.usual_kw * step_hours
+    absurd_kwh = scale.absurd_kw * step_hours
     stray = np.zeros(len(kwh), dtype=bool)
-    # A fall of a few intervals' energy that is made good at once is a bad reading too.
-    is_blip = (changes[:-1] < -usual_kwh) & (kwh[2:] >= kwh[:-2]) & (kwh[:-2] > 5 * usual_kwh)
-    stray[1:-1] = is_blip
-    jumps = np.flatnonzero(np.abs(changes) > absurd_kwh)
-    for away, back in pairwise(jumps):
-        is_undone = -absurd_kwh <= kwh[back + 1] - kwh[away] <= absurd_kwh * (back + 1 - away)
-        if is_undone and changes[away] * changes[back] < 0 and not stray[away]:
-            stray[away + 1 : back + 1] = True
+    falls = np.flatnonzero(-changes > (absurd_kwh if is_net else usual_kwh))
+    for fall, following in pairwise([*falls, len(changes)]):
+        depth_kwh, later = -changes[fall], slice(fall + 1, following)
+        earlier = slice(max(fall - _LONGEST_SPIKE, 0), fall)
+        # Too high for a moment: what follows goes on from the readings before.
+        spikes = (changes[earlier] >= 0.9 * depth_kwh) & (kwh[earlier] <= kwh[fall + 1])
+        # Too low for a while: one step brings back the whole level.
+        returns = (changes[later] >= 0.9 * depth_kwh) & (kwh[fall + 2 : following + 1] >= kwh[fall])
+        could_be_use = (
+            _is_low(kwh[fall : fall + 2])[0] and depth_kwh < 3 * scale.high_kw * step_hours
+        )
+        if could_be_use:
+            continue
+        if returns.any() and (returns[0] or depth_kwh > 3 * scale.high_kw * step_hours):
+            stray[fall + 1 : fall + 2 + returns.argmax()] = True
+        elif spikes.any() and kwh[fall + 1] > 0:
+            stray[earlier.start + 1 + np.flatnonzero(spikes)[-1] : fall + 1] = True
     return stray
 
 

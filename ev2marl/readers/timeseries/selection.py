@@ -17,7 +17,6 @@ from ev2marl.readers.timeseries.series_columns import (
     numeric_columns,
     with_unit,
 )
-from ev2marl.readers.timeseries.timeline import Timeline
 from ev2marl.support.errors import InputError, suggest
 
 Item = TypeVar("Item", Column, Labelled)
@@ -45,9 +44,9 @@ def as_sum(signed_names: Sequence[tuple[str, int]]) -> str:
     return text.removeprefix("+ ")
 
 
-def select(table: Table, timeline: Timeline, kind: SeriesKind, name: str | None) -> list[Term]:
+def select(table: Table, labels: Labels, kind: SeriesKind, name: str | None) -> list[Term]:
     """`name` is a header, a label, or a sum of either."""
-    selector = _Selector(table, timeline, kind)
+    selector = _Selector(table, labels, kind)
     parts, columns = [(selector.labels.everything, 1)], None
     if (label := table.source.label) is not None:
         parts = selector.named_rows(label)
@@ -91,11 +90,11 @@ def _terms_of(text: str, find: Callable[[str], list[Item]]) -> list[tuple[Item, 
 
 
 class _Selector:
-    def __init__(self, table: Table, timeline: Timeline, kind: SeriesKind) -> None:
+    def __init__(self, table: Table, labels: Labels, kind: SeriesKind) -> None:
         self.table, self.source, self.kind = table, table.source, kind
-        self.labels = Labels(table, timeline)
+        self.labels = labels
         self.noun = _NOUNS.get(self.source.role or "", kind) if kind == "power" else kind
-        self._not_values = timeline.columns + self.labels.keys
+        self._not_values = labels.time_columns + labels.keys
 
     def columns_named(self, name: str) -> list[Column]:
         found = self.table.matching(name)
@@ -171,8 +170,11 @@ class _Selector:
         if fitting:
             problem = f"several columns could hold the {self.noun}"
             problem = problem if len(fitting) > 1 else f"it is unclear which is the {self.noun}"
+        is_netted = any(flow_of(column.label) == "export" for column in found)
         ordered = fitting + [column for column in found if column not in fitting]
-        error = self._doubt(problem, [column.name for column in ordered], "column", len(fitting))
+        error = self._doubt(
+            problem, [column.name for column in ordered], "column", len(fitting) + is_netted
+        )
         if label and self.source.label is None:
             error = InputError(f"{error} Then give the label as {self._setting('label', label)}.")
         raise error

@@ -16,6 +16,7 @@ from ev2marl.readers.times.stamps import DAY_S, SECOND, Times, as_timedelta
 from ev2marl.readers.times.zones import site_zone
 from ev2marl.readers.timeseries.flows import REGISTER_WORDS
 from ev2marl.readers.timeseries.intervals import interval_lengths_s, subdivided
+from ev2marl.readers.timeseries.labels import Labels
 from ev2marl.readers.timeseries.plausibility import note_odd_power, note_odd_prices
 from ev2marl.readers.timeseries.registers import Readings, energy_per_interval, looks_cumulative
 from ev2marl.readers.timeseries.selection import Term, as_sum, select
@@ -67,9 +68,14 @@ class _Intervals(NamedTuple):
 
 
 def understand_series(
-    table: Table, timeline: Timeline, kind: SeriesKind, name: str | None
+    table: Table,
+    timeline: Timeline,
+    kind: SeriesKind,
+    name: str | None,
+    labels: Labels | None = None,
 ) -> tuple["pd.Series[float]", Report]:
-    terms = select(table, timeline, kind, name)
+    """`labels` spares finding them again for each of a table's series."""
+    terms = select(table, labels or Labels(table, timeline), kind, name)
     parts = [_Values(term, table, timeline, kind, len(terms) == 1) for term in terms]
     are_registers = _are_registers(parts, kind, table)
     found = _from_registers(parts, table) if are_registers else _from_rows(parts, table)

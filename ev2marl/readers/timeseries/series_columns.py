@@ -21,7 +21,7 @@ _NOT_VALUES = (
     r"\b(id|index|nr|no|unnamed|sequence|version|quality|status|ean|ptid|code|serial|account"
     r"|mpan|mprn)\b|^column 1$"
 )
-_NOT_THE_PRICE = r"\bloss|congestion|component|\bgas\b"
+_NOT_THE_PRICE = r"\bloss|congestion|component|system energy|\bgas\b"
 
 
 def with_unit(column: Column) -> str:
@@ -89,9 +89,12 @@ def main_columns(table: Table, kind: SeriesKind, others: list[Column]) -> list[C
     found = value_columns(table, kind, others)
     if kind != "prices":
         return found
-    if main := [column for column in found if not says(column, _NOT_THE_PRICE)]:
-        return main
-    return numeric_columns(table, others) if found else []
+    numeric = numeric_columns(table, others)
+    if any(flow_of(column.label) in ("use", "import") for column in numeric if column not in found):
+        # Beside what was used, a cost is what was paid for it.
+        found = [c for c in found if is_price_unit(c.label) or not says(c, "cost|kosten|amount")]
+    main = [column for column in found if not says(column, _NOT_THE_PRICE)]
+    return main or (numeric if found else [])
 
 
 def choose_values(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ev2marl.readers.containers.tables import Column, Table, words
-from ev2marl.readers.times.time_columns import says
+from ev2marl.readers.times.time_columns import END_WORDS, START_WORDS, says
 from ev2marl.readers.timeseries.series_columns import choose_values
 from ev2marl.readers.values.numbers import Floats, parse_numbers
 from ev2marl.readers.values.units import find_units, stated_currency
@@ -57,7 +57,8 @@ def clock_columns(table: Table) -> list[Column]:
         for column in table.columns
     ):
         return []
-    return [c for c in table.columns if c.values.map(_CLOCKS.fullmatch).notna().mean() > 0.5]
+    found = [c for c in table.columns if c.values.map(_CLOCKS.fullmatch).notna().mean() > 0.5]
+    return sorted(found, key=lambda c: says(c, END_WORDS) - says(c, START_WORDS))
 
 
 def understand_tariff(table: Table, names: Sequence[str | None]) -> Tariff:
@@ -69,6 +70,8 @@ def understand_tariff(table: Table, names: Sequence[str | None]) -> Tariff:
         if getattr(source, key) is not None:
             raise source.error(f"this is a tariff, to which {key}= does not apply. Leave it out.")
     days = [c for c in table.columns if c not in clocks and says(c, _DAY_HEADER)][:1]
+    if len(clocks) == 1 and says(clocks[0], END_WORDS) and not says(clocks[0], START_WORDS):
+        raise source.error(f"{clocks[0].name!r} gives only the ends of periods. Add their starts.")
     row_of = _row_of_each_minute(table, clocks, days)
     prices, currencies = [], []
     for name in names:

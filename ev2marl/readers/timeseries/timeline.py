@@ -79,7 +79,10 @@ def read_timeline(table: Table) -> Timeline:
     }
     columns = [*contents, *parts.values()]
     if not {"stamp", "date"} & set(contents.values()) and {"year", "month", "day"} <= set(parts):
-        year, month, day = (parts[part].values for part in ("year", "month", "day"))
+        year, month, day = (
+            parts[part].values.str.replace(r"[.,]0+$", "", regex=True)
+            for part in ("year", "month", "day")
+        )
         contents[Column("year + month + day", year + "-" + month + "-" + day)] = "date"
     moment, end_column = _choose(contents, table)
     start_text, end_text = moment.text()
@@ -92,6 +95,11 @@ def read_timeline(table: Table) -> Timeline:
     zone_column = zone_column_for(table, is_end=is_end)
     name, headers = moment.name, moment.parts
     has_clock = (stamps.clock_s > 0).any()
+    if not (has_clock or {"hour", "period"} & set(parts)):
+        others = [column for column in table.columns if column not in columns]
+        for part, column in _counter_within_days(stamps, others).items():
+            table.source.assume(f"{column.name!r} was taken to number the {part}s of each day.")
+            parts[part], columns = column, [*columns, column]
     if "period" in parts and not has_clock and "hour" not in parts:
         name = f"{name} + {parts['period'].name}"
         instants = _add_periods(stamps, parts["period"], headers, zone_column, table)
@@ -155,6 +163,22 @@ def _choose(contents: dict[Column, Content], table: Table) -> tuple[TimeColumn, 
     return moment, next((c for c in ends if rank(c)[3:] == rank(moment.parts[-1])[3:]), None)
 
 
+def _counter_within_days(stamps: Stamps, columns: list[Column]) -> dict[str, Column]:
+    """A column that numbers the hours or periods of each day, under a header in any language."""
+    dates = stamps.wall()
+    for column in columns if 23 * len(np.unique(dates)) <= 2 * len(dates) else ():
+        if column.sample.empty or not column.sample.str.fullmatch(r"\d{1,3}").all():
+            continue
+        numbers = pd.to_numeric(column.values, errors="coerce").astype(float)
+        counts = numbers.groupby(dates).agg(["min", "max", "nunique"]).median()
+        if counts["min"] <= 1 and counts["max"] - counts["min"] + 1 == counts["nunique"]:
+            if counts["nunique"] == 24:
+                return {"hour": column}
+            if counts["min"] == 1 and counts["nunique"] in (48, 96):
+                return {"period": column}
+    return {}
+
+
 def _add_hours(
     stamps: Stamps,
     parts: dict[str, Column],
@@ -172,6 +196,9 @@ def _add_hours(
             f"Hour 1 in {parts['hour'].name!r} was taken to start at 0{1 - from_one}:00. If not, "
             f"set {table.source.setting('stamps', 'start' if from_one else 'end')}."
         )
+    if len(np.unique(hours)) > 1 and (minutes == 30).all():
+        table.source.assume("Minute 30 in every row was taken as the middle of its hour.")
+        minutes = np.zeros(len(hours))
     if "period" in parts and "minute" not in parts:
         periods = parse_numbers(parts["period"], table)
         if np.nanmin(periods) == 1 and np.nanmax(periods) in (2, 4, 12):

@@ -44,6 +44,9 @@ _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     "(?i)(?:\u043a\u0432\u0442|千瓦)(?:\\W?(?:\u0447|\u0433\u043e\u0434)|[时時])": " kwh ",
     "(?i)\u043a\u0432\u0442|千瓦": " kw ",
 }
+_SCALED = (
+    r"(?i)(?:[\[(] ?(?:10+|1[,.]000|0[.,]0*1|10\^\d)|[x*] ?10+|thousands?|万) ?[km]?w|wh? ?[x*] ?10"
+)
 _GRAMS = {"g": 1.0, "kg": 1e3, "t": 1e6, "lb": 453.59237}
 _CARBON_UNIT = re.compile(
     r"(?<![a-z])(g|kg|t|lb)(?:s|rams?|onnes?)? ?(?:eq? ?)?(?:co ?2 ?)?(?:eq?(?:uiv)? ?)?"
@@ -146,6 +149,11 @@ def find_units(
         source.assume(
             f"{column.name!r} was read in {given.name} as set, though it says {stated.name}."
         )
+    if not given and re.search(_SCALED, column.label):
+        source.assume(
+            f"{column.name!r} may count in multiples of its unit, which was not applied. If so, "
+            f"set {source.setting('unit')}, or convert the values."
+        )
     beside = attached_units(column.values)
     if not (given or stated) and (unit_column := _unit_column(column, table)):
         beside = beside.where((beside != "") | np.isnan(values), unit_column.values)
@@ -169,7 +177,7 @@ def find_units(
 def _implied_unit(column: Column, values: Floats, quantity: Quantity, table: Table) -> Unit:
     source, name = table.source, re.escape(column.name)
     about_column = rf"(?i)(?<!\w){name}(?: in | ?: | units?: )([^,;]*)"
-    general = r"(?i)(?:\b(?:units?|einheit|eenheid|unité)s?[:,]|\b(?:in|en)\b)(.*)"
+    general = r"(?i)(?:\b(?:units?|einheit|eenheid|unit[eé])s?[:,]|\b(?:in|en)\b)(.*)"
     for pattern in (about_column, general):
         matches = filter(None, (re.search(pattern, note) for note in table.notes[:200]))
         # "Capacity in kW" and the like describe the plant, not the column.
