@@ -20,7 +20,7 @@ from ev2marl.support.errors import InputError
 # Each with the amount on a day that is within a solver's tolerance.
 VIOLATIONS = {"overload_kwh": 0.05, "overcurrent_ah": 0.05, "voltage_violation_pu_h": 1e-4}
 MEASURES = ("reward", "need_kwh", "need_met", *VIOLATIONS)
-_TROUBLES = ("timed_out", "fallback")
+_TROUBLES = ["timed_out", "fallback"]
 
 
 class Unscored(InputError):

@@ -79,7 +79,7 @@ def _rewards(rows: pd.DataFrame) -> Floats:
 def _conduct(rows: pd.DataFrame) -> dict[str, Any]:
     """What stands beside one policy's score on one task."""
     amounts = rows[[name for name in VIOLATIONS if name in rows]]
-    beyond = amounts > [VIOLATIONS[name] for name in amounts]
+    beyond = amounts > [VIOLATIONS[name] for name in map(str, amounts)]
     return {
         "reward": rows["reward"].mean(),
         "need_met": np.average(rows["need_met"], weights=rows["need_kwh"]),

@@ -23,7 +23,7 @@ def document(board: Leaderboard) -> tuple[dict[str, Any], str]:
     for (task, name), rows in board.days.groupby(["task", "policy"], sort=False):
         if task in tasks and name in names:
             each = [_run(rows[rows["run"] == k % runs_of[str(name)]]) for k in range(runs)]
-            found.setdefault(task, {})[name] = {f"run_{k}": run for k, run in enumerate(each)}
+            found.setdefault(str(task), {})[name] = {f"run_{k}": run for k, run in enumerate(each)}
     cut = [name for name in board.own if name not in names or runs_of[name] > runs]
     note = f"marl-eval needs equal tasks and runs, so its file lacks some of {', '.join(cut)}."
     return {f"ev2marl-v{VERSION}": found}, note * bool(cut)
