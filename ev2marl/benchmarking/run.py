@@ -152,7 +152,8 @@ def _entries(
         except Unscored as reason:
             notes.append(f"{name} is not scored on {task.name}: {reason}")
     for card in filter(None, (entry.card for runs in entries for entry in runs)):
-        if {card.config.get("split"), *card.scores} & {"test", "all"}:
+        splits = {card.config.get("split"), card.config.get("validation", {}).get("split")}
+        if splits & {"test", "all"}:
             notes.append(f"{name} was trained or chosen on test days, which flatters its score.")
             break
     return entries

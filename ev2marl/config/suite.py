@@ -40,6 +40,8 @@ TASKS = (
         "The office, with uncertain departures, prices and forecasts",
     ),
     SuiteTask("campus", "campus", (), 20, "An uncertain site with a battery and a peak charge"),
+    SuiteTask("feeder", "feeder", (), 12, "Wallboxes on a low-voltage grid with weak cables"),
+    SuiteTask("caltech", "caltech", (), 12, "ACN's 54 stations, under limits on each phase"),
 )
 
 

@@ -97,7 +97,7 @@ def test_bad_arguments_are_named(arguments, message):
         ev2marl.benchmark(**{"tasks": ["workplace", "large"]} | arguments)
 
 
-def test_the_command_pools_folders_and_writes_every_file(tmp_path, monkeypatch, capsys):
+def test_the_command_pools_folders_and_writes_every_file(tmp_path, monkeypatch, capsys, caplog):
     monkeypatch.chdir(tmp_path)
     for task in ("workplace", "public"):
         for case in ("workplace", "public"):
@@ -105,7 +105,7 @@ def test_the_command_pools_folders_and_writes_every_file(tmp_path, monkeypatch, 
     name = "=<b>_/{task}/*"
     line = ["benchmark", f"policies=[{name}]", "tasks=[workplace,", "public]", "out=scores"]
     main(line)
-    assert name in capsys.readouterr().out
+    assert name in capsys.readouterr().out and "test days" not in caplog.text
     out = tmp_path / "scores"
     row = pd.read_csv(out / "leaderboard.csv", index_col="policy").loc[f"'{name}"]
     assert row[["tasks", "runs", "sees"]].tolist() == [2, 2, "own + queue"]
@@ -123,3 +123,11 @@ def test_the_command_pools_folders_and_writes_every_file(tmp_path, monkeypatch, 
     with pytest.raises(SystemExit):
         main(line)
     assert "overwrite=true" in capsys.readouterr().err
+
+
+def test_a_policy_that_was_chosen_on_test_days_is_named(tmp_path):
+    folder = shutil.copytree(ROOT / "policies" / "workplace", tmp_path / "peeked")
+    card = json.loads((folder / "card.json").read_text())
+    card["config"]["validation"]["split"] = "test"
+    (folder / "card.json").write_text(json.dumps(card))
+    assert "on test days" in ev2marl.benchmark([folder], ["workplace"]).notes[0]
