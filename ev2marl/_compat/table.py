@@ -50,6 +50,7 @@ MODULES = {
 # A live module, and by their homes the released names that it has given up.
 NAMES = {
     "baselines.allocation": {"core.battery": "SATISFIED_KWH"},
+    "baselines.optimal.central": {"baselines.optimal.oracle": "AS_PLANNED_KW Oracle"},
     "compiler.intrinsics": {"_compat.intrinsics": "spread"},
     "compiler.jit": {"_compat.core": "prefetch", "compiler.intrinsics": "copy_into"},
     "core.battery": {"_compat.core": "hours_to_charge"},

@@ -16,3 +16,4 @@ class PolicyOptions(Validated):
     max_binaries: Index
     time_limit_s: Positive
     objective: Literal["priorities", "reward"] = "priorities"
+    replan_steps: Count = 1

@@ -36,6 +36,7 @@ class Objective:
     charge_price: Floats  # [ev, step]
     discharge_price: Floats  # [ev, step]
     hour: Floats  # [step] since midnight on the site's clock
+    carbon_g_per_kwh: Floats  # [step]
     site_setpoint_kw: Callable[[], Floats]  # gives [step]
 
     # What terms ask for.
@@ -177,6 +178,10 @@ class Carbon(OwnTerm):
     def amount(step: Step, s: int) -> Any:
         meter = step.meters[s]
         return (meter.charged_kwh - meter.discharged_kwh) * (step.carbon_g_per_kwh * 1e-3)
+
+    def plan(self, objective: Objective, task: Task) -> None:
+        objective.buy += task.carbon_per_kg * 1e-3 * objective.carbon_g_per_kwh
+        objective.sell += task.carbon_per_kg * 1e-3 * objective.carbon_g_per_kwh
 
 
 class BatteryShortfall(OwnTerm):

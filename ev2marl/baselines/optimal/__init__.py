@@ -4,7 +4,7 @@ import importlib
 import sys
 from collections.abc import Callable
 
-from ev2marl.baselines.optimal.limits import SolverWarning
+from ev2marl.baselines.optimal.limits import SolverWarning, name_of
 from ev2marl.baselines.policy import Catalogue, Policy
 from ev2marl.config import Settings
 from ev2marl.support.errors import InputError
@@ -20,7 +20,7 @@ def _factory(module: str, name: str, *, learns: bool = False) -> Callable[[Setti
             if "highspy" not in sys.modules or isinstance(error, ModuleNotFoundError):
                 raise
             raise InputError(
-                f"{name.lower()} needs OR-Tools, which cannot load beside this highspy, as each "
+                f"{name_of(name)} needs OR-Tools, which cannot load beside this highspy, as each "
                 'brings its own HiGHS under one name. Run pip install "highspy>=1.16", or use the '
                 "optimisers in a process that imports no highspy (CVXPY and Pyomo may)."
             ) from error
@@ -40,11 +40,15 @@ POLICIES: Catalogue = {
         _factory("coordination", "Coordinated"),
     ),
     "mpc": (
-        "Plans centrally in every step, from what the task reveals and the train days' arrivals.",
+        "Plans centrally as the day goes, from what the task reveals and the train days' arrivals.",
         _factory("central", "Mpc", learns=True),
+    ),
+    "robust_mpc": (
+        "Like mpc, but hedges against early leavers and forecast errors.",
+        _factory("robust", "RobustMpc", learns=True),
     ),
     "oracle": (
         "Plans the whole day knowing the future: the yardstick for the other policies.",
-        _factory("central", "Oracle"),
+        _factory("oracle", "Oracle"),
     ),
 }

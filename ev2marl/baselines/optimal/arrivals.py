@@ -10,30 +10,47 @@ from typing import NamedTuple
 import numpy as np
 
 from ev2marl.baselines.optimal.charging_problem import Problem
-from ev2marl.baselines.optimal.formulation import PRIORITY, Formulation, kwh_worth
+from ev2marl.baselines.optimal.formulation import Formulation, risk_per_kwh
 from ev2marl.baselines.optimal.program import Term, each, sums, totals
 from ev2marl.baselines.optimal.train_days import TrainDays
 from ev2marl.core.layout import Floats, Integers, Records
-from ev2marl.core.limits import loadings_of
 from ev2marl.tasks.view import View
 
 FUTURES = 6
 BLOCKS_PER_STAY = 5
-# One battery is more flexible than the EVs that it stands for, so they count for more.
-DEMAND_FACTOR = 1.25
-# What a kWh costs that finds no room, and one left to an EV's last moment, as shares of an unmet
-# one. Both are far below 1, since later plans can still adapt.
-CROWDING_SHARE, LAST_MOMENT_SHARE = 0.15, 0.01
-# The second fades over this share of the usual stay.
+# The fee on an EV's last moments fades over this share of the usual stay.
 LAST_MOMENT_STAYS = 0.07
+# It grows with the square of the share of the room that even charging would take, up to this share.
+BUSIEST = 2.0
 # In tracking, later EVs count for less, as a battery that fills too soon cannot make up for it.
 SETPOINT_FACTOR = 0.8
+SITE = -1
+
+Energies = tuple[Floats, Floats, Floats, Floats]
+
+
+class Hedge(NamedTuple):
+    """How much a plan fears what is yet to come. The values were chosen on validation days."""
+
+    # One battery is more flexible than the EVs that it stands for, so they count for more.
+    demand_factor: float = 1.5
+    # What a kWh costs that finds no room, and one left to an EV's last moment, as shares of an
+    # unmet one. Both are far below 1, since later plans can still adapt.
+    crowding_share: float = 0.15
+    last_moment_share: float = 0.01
+    # The same two under the peak, where too much caution is paid for at once.
+    peak_demand_factor: float = 1.0
+    peak_crowding_share: float = 1.0
+    error_factor: float = 1.0  # on the train days' forecast errors
+
+
+HEDGE = Hedge()
 
 
 class Futures(NamedTuple):
-    """The later EVs under one limit. Energies are [future, block]."""
+    """The later EVs under one limit, or under the site's peak. Energies are [future, block]."""
 
-    limit: int  # a row of the problem's `most_kw`
+    limit: int  # a row of the problem's `most_kw`, or SITE
     block: Integers  # [step] of the problem; -1 for the present one
     earliest_kwh: Floats  # the most that they can have had by the block's end
     latest_kwh: Floats  # the least
@@ -41,49 +58,78 @@ class Futures(NamedTuple):
     room_kwh: Floats
     price: Floats  # [block]
     crowding_price: float
+    hours: Floats = np.empty(0)  # [block], needed under the peak
 
 
 def expecting(
-    problem: Problem, view: View, train: TrainDays, days: Integers, room_kw: Floats
+    problem: Problem,
+    view: View,
+    train: TrainDays,
+    days: Integers,
+    room_kw: Floats,
+    hedge: Hedge = HEDGE,
 ) -> tuple[Problem, list[Futures]]:
     """The problem with a price on running late, and its limits' futures, from some train `days`.
 
     `room_kw` is the site's forecast room until the episode ends, as [limit, step].
     """
-    site, worth = view.site, kwh_worth(problem)
-    least_price = 0 if problem.weights else 2 * worth
-    unmet_price = float(np.clip(view.task.unmet_per_kwh, least_price, PRIORITY * worth))
-    station = site.port_station[problem.port]
-    limits = np.unique(loadings_of(site.arrays, station)["limit"])
-    stays = train.stays[limits[0]]
+    site, evs, unmet_price = view.site, problem.evs, risk_per_kwh(problem)
+    stays = train.stays[problem.limit[0]]
     usual_steps = float(np.mean(stays["departure"] - stays["arrival"])) if len(stays) else 1.0
-    ends = np.cumsum(problem.hours / site.step_hours).round().astype(np.int64)
+    lengths = (problem.hours / site.step_hours).round().astype(np.int64)
+    ends = np.cumsum(lengths)
     edges = _block_edges(ends, usual_steps, site.steps - view.step)
     if len(edges) < 2:
         return problem, []
-    block = np.searchsorted(edges, ends) - 1
-    prices = view.charge_prices(edges[-1])[station].mean(axis=0)
+    block, hours = np.searchsorted(edges, ends) - 1, np.diff(edges) * site.step_hours
+    prices = view.charge_prices(edges[-1])[site.port_station[problem.port]].mean(axis=0)
     price = np.add.reduceat(prices, edges[:-1]) / np.diff(edges)
-    leaves = ends[problem.evs["departure"] - 1]
+    leaves = ends[evs["departure"] - 1]
+    there = ((leaves * ~evs["is_battery"])[:, np.newaxis] > np.arange(edges[-1])).astype(np.float64)
+    if problem.presence is not None:
+        there[:, : ends[-1]] *= problem.presence.repeat(lengths, axis=1)
+    need_kwh = np.maximum(evs["desired_kwh"] - evs["energy_kwh"], 0)
+    even_kw = need_kwh / np.maximum(there.sum(axis=1), 1) / site.step_hours
 
-    futures = []
-    for row, limit in enumerate(limits.tolist()):
+    def drawn(limits: list[int], under: Integers, forecast_kw: Floats, factor: float) -> Energies:
+        ports = site.arrays.limits["ports"][limits].sum() - evs["is_battery"][under].sum()
+        seen = train.stays_under(limits)
+        chosen, later = _later_stays(seen, days, view.step, ports - there[under].sum(axis=0), ports)
+        surprise_kw = train.surprise_kw[chosen[:, np.newaxis], limits, view.step :].sum(axis=1)
+        true_kw = (forecast_kw + hedge.error_factor * surprise_kw)[:, : edges[-1]]
+        earliest, latest, intake = _courses(later, len(chosen), edges, site.step_hours)
+        room_kwh = np.add.reduceat(true_kw, edges[:-1], axis=1) * site.step_hours
+        return factor * earliest, factor * latest, factor * intake, room_kwh
+
+    futures, busy = [], np.zeros(problem.buy.shape)
+    for row, limit in enumerate(problem.limit.tolist()):
         under = problem.loadings["station"][problem.loadings["limit"] == row]
-        ports = site.arrays.limits["ports"][limit]
-        free = ports - (leaves[under, np.newaxis] > np.arange(edges[-1])).sum(axis=0)
-        chosen, later = _later_stays(train.stays[limit], days, view.step, free, ports)
-        surprise_kw = train.surprise_kw[chosen, limit, view.step :]
-        own_kw = (room_kw[limit] + surprise_kw)[:, : edges[-1]]
-        room_kwh = np.add.reduceat(own_kw, edges[:-1], axis=1) * site.step_hours
-        earliest, latest, intake = (
-            DEMAND_FACTOR * kwh for kwh in _courses(later, len(chosen), edges, site.step_hours)
+        energies = earliest, latest, _, room_kwh = drawn(
+            [limit], under, room_kw[limit], hedge.demand_factor
         )
-        prices_per_kwh = price, CROWDING_SHARE * unmet_price
-        futures.append(Futures(row, block, earliest, latest, intake, room_kwh, *prices_per_kwh))
+        futures.append(Futures(row, block, *energies, price, hedge.crowding_share * unmet_price))
+        own_kwh = even_kw[under] @ there[under][:, edges[:-1]] * hours
+        wanted_kwh = own_kwh + np.diff(earliest + latest, prepend=0) / 2
+        used = np.minimum(wanted_kwh / np.maximum(room_kwh, 1e-9), BUSIEST) ** 2
+        busy[under] = np.maximum(busy[under], used.mean(axis=0)[block.clip(0, len(price) - 1)])
+    if problem.peak:
+        left_kw = view.peak_kw - view.base_load_kw(site.steps - view.step)
+        feeds, everyone = list(range(len(site.transformers))), np.arange(len(evs))
+        energies = drawn(feeds, everyone, left_kw, hedge.peak_demand_factor)
+        crowding_price = hedge.peak_crowding_share * unmet_price
+        futures.append(Futures(SITE, block, *energies, 0 * price, crowding_price, hours))
 
-    left = np.maximum(leaves[:, np.newaxis] - ends, 0) / (LAST_MOMENT_STAYS * usual_steps)
-    fee = LAST_MOMENT_SHARE * unmet_price * np.exp(-left)
+    busy[evs["is_battery"]] = 0
+    fee = hedge.last_moment_share * unmet_price * busy * _lateness(leaves, ends, usual_steps)
     return replace(problem, buy=problem.buy + fee, sell=problem.sell + fee), futures
+
+
+def _lateness(leaves: Integers, ends: Integers, usual_steps: float) -> Floats:
+    """[ev, step] 1 in an EV's last step, and fading before it."""
+    left = np.maximum(leaves[:, np.newaxis] - 1 - np.arange(ends[-1]), 0)
+    fading = np.exp(-left / (LAST_MOMENT_STAYS * usual_steps))
+    starts = np.concatenate([[0], ends[:-1]])
+    return np.asarray(np.add.reduceat(fading, starts, axis=1) / (ends - starts))
 
 
 def sharing_setpoint(problem: Problem, view: View, train: TrainDays, days: Integers) -> Problem:
@@ -91,8 +137,8 @@ def sharing_setpoint(problem: Problem, view: View, train: TrainDays, days: Integ
     evs, steps = problem.evs, np.arange(len(problem.hours))
     need_kwh = np.maximum(evs["desired_kwh"] - evs["arrival_kwh"], 0) / evs["charge_efficiency"]
     staying = evs["departure"][:, np.newaxis] > steps
-    own_kwh = need_kwh / (view.departure - view.arrival)[problem.port] @ staying
-    stays = np.concatenate(train.stays[: len(view.site.transformers)])
+    own_kwh = need_kwh / (view.deadline - view.arrival)[problem.port] @ staying
+    stays = train.stays_under(list(range(len(view.site.transformers))))
     free = view.site.ports - staying.sum(axis=0)
     chosen, later = _later_stays(stays, days, view.step, free, view.site.ports)
     there = (later["arrival"][:, np.newaxis] <= steps) & (steps < later["departure"][:, np.newaxis])
@@ -111,7 +157,7 @@ def _block_edges(ends: Integers, usual_steps: float, last: int) -> Integers:
 
 
 def _later_stays(
-    stays: Records, days: Integers, now: int, free: Integers, ports: int
+    stays: Records, days: Integers, now: int, free: Floats, ports: int
 ) -> tuple[Integers, Records]:
     """Days that range evenly from quiet to busy, and their later stays, with steps from `now`.
 
@@ -159,9 +205,14 @@ def leave_room(formulation: Formulation, futures: Futures) -> list[Term]:
     """Add a limit's futures to the programme, and give their mean cost."""
     f, problem, program = formulation, formulation.problem, formulation.program
     count, blocks = futures.room_kwh.shape
-    cell, slot, share = problem.loaded
-    limit, step = np.divmod(slot, len(problem.hours))
-    at = (limit == futures.limit) & (step > 0) & (futures.block[step] < blocks)
+    if futures.limit == SITE:
+        cell, share = np.arange(len(problem.chance)), problem.chance
+    else:
+        cell, slot, share = problem.loaded
+        at = slot // len(problem.hours) == futures.limit
+        cell, share = cell[at], share[at]
+    step = problem.cells.step[cell]
+    at = (step > 0) & (futures.block[step] < blocks)
     cell, block, hours = cell[at], futures.block[step[at]], share[at] * problem.hours[step[at]]
     most_kwh, fed_kwh = (
         totals(block, way.most_kw[cell] * hours, blocks) for way in (f.charge, f.discharge)
@@ -181,7 +232,19 @@ def leave_room(formulation: Formulation, futures: Futures) -> list[Term]:
     before, after = course[:, :-1].ravel(), course[:, 1:].ravel()
     program.require(each(0, futures.intake_kwh.ravel() + 1e-6, (after, 1), (before, -1)))
     crowded = program.variables(0, worst_kwh[tight] + 1)
-    used = (after[tight], 1), (before[tight], -1), (planned[tight % blocks], 1), (crowded, -1)
-    program.require(each(-np.inf, futures.room_kwh.ravel()[tight], *used))
+    used: list[Term] = [
+        (after[tight], 1),
+        (before[tight], -1),
+        (planned[tight % blocks], 1),
+        (crowded, -1),
+    ]
     price = np.tile(futures.price, count) / count
-    return [(after, price), (before, -price), (crowded, futures.crowding_price / count)]
+    cost: list[Term] = [(after, price), (before, -price), (crowded, futures.crowding_price / count)]
+    if futures.limit == SITE and problem.peak:
+        # Each future may add to the rise that the plan makes in all of them.
+        lengths = futures.hours[tight % blocks]
+        more = program.variables(0, np.full(count, (worst_kwh[tight] / lengths).max()))
+        used += [(more[tight // blocks], -lengths), (f.rise.repeat(len(tight)), -lengths)]
+        cost.append((more, problem.peak.per_kw / count))
+    program.require(each(-np.inf, futures.room_kwh.ravel()[tight], *used))
+    return cost

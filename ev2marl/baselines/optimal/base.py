@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ev2marl.baselines.heuristics import FairShare, LeastLaxity
-from ev2marl.baselines.optimal.limits import OutOfTime, SolverFailure, SolverWarning
+from ev2marl.baselines.optimal.limits import OutOfTime, SolverFailure, SolverWarning, name_of
 from ev2marl.baselines.policy import Policy
 from ev2marl.config.policy import PolicyOptions
 from ev2marl.core.layout import Floats
@@ -54,9 +54,9 @@ class Optimiser(Policy, ABC):
         if not self._failed:
             self._failed = True
             warnings.warn(
-                f"{type(self).__name__.lower()}: {failure}. It plays its best plan, or a heuristic "
-                "where it has none. The results' solver_status, timed_out and fallback mark every "
-                "policy and episode concerned.",
+                f"{name_of(type(self).__name__)}: {failure}. It plays its best plan, or a "
+                "heuristic where it has none. The results' solver_status, timed_out and fallback "
+                "mark every policy and episode concerned.",
                 SolverWarning,
                 stacklevel=2,
             )

@@ -10,11 +10,20 @@ import numpy as np
 from ev2marl.baselines.optimal import kernels
 from ev2marl.core.episodes import pack, site_of
 from ev2marl.core.known import Known
-from ev2marl.core.layout import PORT, Floats, Integers, Records
+from ev2marl.core.layout import PORT, Flags, Floats, Integers, Records
 from ev2marl.core.limits import coupled, loadings_of
 from ev2marl.core.site import Site
 from ev2marl.scenario import Scenario, Task
-from ev2marl.tasks.terms import Dissatisfaction, Objective, Overload, Unmet, terms_of
+from ev2marl.tasks.terms import (
+    BatteryShortfall,
+    Dissatisfaction,
+    Objective,
+    Overload,
+    Peak,
+    Unmet,
+    price_of,
+    terms_of,
+)
 from ev2marl.tasks.view import Room, View
 
 LONGEST_MERGED_HOURS = 1.0
@@ -42,6 +51,18 @@ class Weights(NamedTuple):
     dissatisfaction_decay: float
 
 
+class PeakCharge(NamedTuple):
+    """The price of the most that the EVs' power exceeds `room_kw` by, in any step."""
+
+    per_kw: float
+    room_kw: Floats  # [step]
+
+    def until(self, steps: int) -> "PeakCharge":
+        """That of the first steps alone, in which a rise that will come anyway is free."""
+        sunk_kw = -self.room_kw[steps:].min(initial=0)
+        return self._replace(room_kw=self.room_kw[:steps] + sunk_kw)
+
+
 @dataclass(frozen=True)
 class Problem:
     """EVs and the limits that they share. Steps count from the start of the plan."""
@@ -58,6 +79,10 @@ class Problem:
     setpoint_kw: Floats | None  # [step]
     serves_drivers: bool
     weights: Weights | None = None  # without them, overload and then unmet energy come first
+    unmet_per_kwh: float = 0.0  # the reward's, at which a mere risk is priced
+    battery_per_kwh: float = 0.0  # for a site battery that ends emptier than it began
+    peak: PeakCharge | None = None
+    presence: Floats | None = None  # [ev, step] how likely it is to be there; by default certain
 
     @cached_property
     def cells(self) -> Cells:
@@ -68,11 +93,34 @@ class Problem:
         step = np.arange(len(ev)) + (self.evs["arrival"] - first)[ev]
         return Cells(ev, step, first, first + stay - 1)
 
+    @cached_property
+    def chance(self) -> Floats:
+        """How likely each cell's EV is to be there."""
+        cells = self.cells
+        return np.ones(len(cells.ev)) if self.presence is None else self.presence[cells[:2]]
+
+    def needs_rounding(self, steps: int) -> bool:
+        """Whether the linear optimum is a poor guide in any of the first `steps`.
+
+        It is if room is below a minimum current, or charging and discharging at once pays.
+        """
+        evs, room_kw = self.evs[:, np.newaxis], self.most_kw[:, :steps]
+        if ((room_kw > 0) & (room_kw < (evs["min_charge_a"] * evs["kw_per_a"]).max())).any():
+            return True
+        regained = self.sell[:, :steps] * evs["charge_efficiency"] * evs["discharge_efficiency"]
+        return bool(((regained > self.buy[:, :steps]) & (evs["max_discharge_kw"] > 0)).any())
+
     @property
     def transformer(self) -> Integers:
         """Each EV's first limit, as a row of `most_kw`."""
         first = np.searchsorted(self.loadings["station"], np.arange(len(self.evs)))
         return np.asarray(self.loadings["limit"][first])
+
+    @cached_property
+    def limit(self) -> Integers:
+        """Each row of `most_kw`, as a number among the site's limits."""
+        stations = self.site.port_station[self.port]
+        return np.unique(loadings_of(self.site.arrays, stations)["limit"])
 
     @cached_property
     def loaded(self) -> tuple[Integers, Integers, Floats]:
@@ -82,15 +130,15 @@ class Problem:
         loading = np.repeat(np.arange(len(ev)), stay)
         cell = np.arange(len(loading)) + (cells.first[ev] - np.cumsum(stay) + stay)[loading]
         slot = self.loadings["limit"][loading] * len(self.hours) + cells.step[cell]
-        return cell, slot, self.loadings["share"][loading]
+        return cell, slot, self.loadings["share"][loading] * self.chance[cell]
 
-    def independent_parts(self) -> list["Problem"]:
-        """One problem for each group of EVs that a setpoint or limits tie together.
+    def independent_parts(self, wanted: Flags | None = None) -> list["Problem"]:
+        """One problem for each group of EVs that a setpoint, a peak or limits tie together.
 
         A limit that cannot bind ties nothing, though a transformer's EVs stay together, as many
-        tiny programmes take longer than one.
+        tiny programmes take longer than one. With `wanted`, by EV, groups with none are left out.
         """
-        if self.setpoint_kw is not None:
+        if self.setpoint_kw is not None or self.peak:
             return [self]
         ties = self.loadings
         if len(ties) > len(self.evs):
@@ -101,7 +149,8 @@ class Problem:
                 binds |= np.bincount(slot, most_kw, binds.size).reshape(binds.shape) > room_kw
             is_transformer = ties["limit"] == self.transformer[ties["station"]]
             ties = ties[is_transformer | binds[ties["limit"]].any(axis=1)]
-        return [self.of(evs) for evs in coupled(ties["station"], ties["limit"])]
+        groups = coupled(ties["station"], ties["limit"])
+        return [self.of(evs) for evs in groups if wanted is None or wanted[evs].any()]
 
     def of(self, evs: Integers) -> "Problem":
         """The problem of some EVs, in rising order, and their limits, until the last has left."""
@@ -122,16 +171,27 @@ class Problem:
             most_kw=self.most_kw[limits, steps],
             least_kw=self.least_kw[limits, steps],
             setpoint_kw=None,
+            peak=None,
+            presence=None if self.presence is None else self.presence[evs, steps],
         )
 
-    def merged_beyond(self, horizon: int) -> "Problem":
-        """Steps after `horizon` merged into longer ones, which still end at each departure."""
-        steps = len(self.hours)
-        if steps <= horizon + 1:
+    def merged_beyond(self, horizon: int, single: int | None = None) -> "Problem":
+        """Steps after `horizon` merged into longer ones, which still end at each departure.
+
+        After the first `single` steps, so are earlier ones while prices stay the same.
+        """
+        steps, single = len(self.hours), horizon if single is None else single
+        if steps <= single + 1:
             return self
         stride = max(1, int(LONGEST_MERGED_HOURS / self.site.step_hours))
-        regular = np.r_[:horizon, horizon:steps:stride, steps]
-        edges = np.union1d(regular, self.evs["departure"])
+        is_edge = np.zeros(steps + 1, bool)
+        is_edge[1:-1] = (
+            (self.buy[:, 1:] != self.buy[:, :-1]) | (self.sell[:, 1:] != self.sell[:, :-1])
+        ).any(axis=0)
+        is_edge[horizon + 1 :] = False
+        is_edge[np.argmax(is_edge) % stride :: stride] = is_edge[: single + 1] = True
+        is_edge[self.evs["departure"]] = is_edge[steps] = True
+        edges = np.flatnonzero(is_edge)
         starts, lengths = edges[:-1], np.diff(edges)
         evs = self.evs.copy()
         evs["departure"] = np.searchsorted(edges, evs["departure"])
@@ -148,12 +208,24 @@ class Problem:
             most_kw=mean(self.most_kw),
             least_kw=mean(self.least_kw),
             setpoint_kw=None if self.setpoint_kw is None else mean(self.setpoint_kw),
+            peak=self.peak and self.peak._replace(room_kw=mean(self.peak.room_kw)),
+            presence=None if self.presence is None else mean(self.presence),
         )
+
+
+class _Ahead(NamedTuple):
+    """What is known, or to the oracle true, of each step of a plan."""
+
+    charge_price: Floats  # [ev, step]
+    discharge_price: Floats
+    hour: Floats
+    carbon_g_per_kwh: Floats
+    setpoint_kw: Callable[[], Floats]
 
 
 def foreseen(scenario: Scenario, objective: str = "priorities") -> Problem:
     """The whole episode, with every EV and the true load."""
-    site, steps = site_of(scenario), scenario.steps
+    site, steps, task = site_of(scenario), scenario.steps, scenario.effective_task
     episodes = pack(scenario, site, 1)
     port = episodes.sessions["port"].astype(np.int64)
     stations = site.arrays.stations[site.port_station[port]]
@@ -161,64 +233,83 @@ def foreseen(scenario: Scenario, objective: str = "priorities") -> Problem:
     kernels.connect_all(evs, stations, episodes.sessions)
     evs["departure"] = episodes.sessions["departure"]
     # What is known of a step when it comes is the truth.
-    now = [Known(site.arrays, episodes, slice(0, 1), t).outlook(1)[0] for t in range(steps)]
-    outlook, prices = np.concatenate(now, axis=1), episodes.prices[0, stations["tariff"], :steps]
-    ahead = prices["charge"], prices["discharge"], episodes.wall_clock_s[0, :steps] % 86_400 / 3600
+    now = [Known(site.arrays, episodes, slice(0, 1), t) for t in range(steps)]
+    outlook = np.concatenate([known.outlook(1)[0] for known in now], axis=1)
+    prices = episodes.prices[0, stations["tariff"], :steps]
+    ahead = _Ahead(
+        prices["charge"],
+        prices["discharge"],
+        episodes.wall_clock_s[0, :steps] % 86_400 / 3600,
+        now[0].carbon_g_per_kwh(steps)[0],
+        lambda: episodes.setpoint_kw[0, :steps],
+    )
     room = Room(outlook["most_kw"], outlook["least_kw"])
-    task = scenario.effective_task
-    posed = _posed(site, task, evs, port, room, ahead, lambda: episodes.setpoint_kw[0, :steps])
-    return _aiming_at(objective, posed, task)
+    problem = _posed(site, task, objective, evs, port, room, ahead)
+    if per_kw := price_of(task, Peak):
+        base_kw = outlook["base_kw"][: len(site.transformers)].sum(axis=0)
+        problem = replace(problem, peak=PeakCharge(per_kw, task.peak_so_far_kw - base_kw))
+    return problem
 
 
-def revealed(view: View, reserve_share: float | None, objective: str = "priorities") -> Problem:
+def revealed(
+    view: View,
+    reserve_share: float | None,
+    objective: str = "priorities",
+    presence: Floats | None = None,
+) -> Problem:
     """The EVs that are plugged in, of which there must be one, until the last has left.
 
-    Up to `reserve_share` of later steps' room is kept for EVs that have not yet come.
+    Up to `reserve_share` of later steps' room is kept for EVs that have not yet come. With
+    `presence`, an EV is planned for until that is zero, and else until its deadline.
     """
     site, port = view.site, np.flatnonzero(view.plugged)
     evs = view.ports[port]
-    evs["arrival"], evs["departure"] = 0, view.departure[port] - view.step
-    steps, station = int(evs["departure"].max()), site.port_station[port]
+    stay = view.deadline[port] - view.step if presence is None else (presence > 0).sum(axis=1)
+    evs["arrival"], evs["departure"] = 0, stay
+    steps, station = int(stay.max()), site.port_station[port]
     room, hours = view.room(steps), np.arange(steps) * site.step_hours
     reserve_share = USUAL_RESERVE_SHARE if reserve_share is None else reserve_share
     reserved = reserve_share * np.minimum(hours / RESERVE_HOURS, 1)
     room = room._replace(most_kw=room.most_kw - reserved * np.maximum(room.most_kw, 0))
-    prices = view.charge_prices(steps)[station], view.discharge_prices(steps)[station]
-    ahead = *prices, (view.hour + hours) % 24
-    posed = _posed(
-        site, view.task, evs, port, room, ahead, lambda: _own_setpoint_kw(view, evs, steps)
+    ahead = _Ahead(
+        view.charge_prices(steps)[station],
+        view.discharge_prices(steps)[station],
+        (view.hour + hours) % 24,
+        view.carbon_g_per_kwh(steps),
+        lambda: _own_setpoint_kw(view, evs, steps),
     )
-    return _aiming_at(objective, posed, view.task)
-
-
-def _aiming_at(objective: str, problem: Problem, task: Task) -> Problem:
-    if objective == "priorities":
-        return problem
-    charged = {type(term): -term.weight(task) for term in terms_of(task)}
-    prices = (charged.get(kind, 0.0) for kind in (Overload, Unmet, Dissatisfaction))
-    overload, unmet, dissatisfaction = prices
-    weights = Weights(overload, unmet, dissatisfaction, task.dissatisfaction_decay)
-    return replace(problem, weights=weights)
+    problem = _posed(site, view.task, objective, evs, port, room, ahead)
+    if per_kw := price_of(view.task, Peak):
+        left_kw = view.peak_kw - view.base_load_kw(site.steps - view.step)
+        peak = PeakCharge(per_kw, left_kw).until(steps)
+        left_kw = peak.room_kw - reserved * np.maximum(peak.room_kw, 0)
+        problem = replace(problem, peak=peak._replace(room_kw=left_kw))
+    return problem if presence is None else replace(problem, presence=presence[:, :steps])
 
 
 def _posed(
-    site: Site,
-    task: Task,
-    evs: Records,
-    port: Integers,
-    room: Room,
-    prices_and_hour: tuple[Floats, Floats, Floats],
-    setpoint_kw: Callable[[], Floats],
+    site: Site, task: Task, objective: str, evs: Records, port: Integers, room: Room, ahead: _Ahead
 ) -> Problem:
     """The problem with the objective that the task's terms ask for."""
-    wanted = Objective(*prices_and_hour, setpoint_kw, *np.zeros((2, *prices_and_hour[0].shape)))
-    for term in terms_of(task):
+    wanted = Objective(*ahead, *np.zeros((2, *ahead.charge_price.shape)))
+    for term in terms_of(task, site):
         term.plan(wanted, task)
-    loadings = loadings_of(site.arrays, site.port_station[port])
-    hours = np.full(room.most_kw.shape[1], site.step_hours)
-    costs = wanted.buy, wanted.sell
+    prices = [price_of(task, kind) for kind in (Overload, Unmet, Dissatisfaction)]
+    weights = Weights(prices[0], prices[1], prices[2], task.dissatisfaction_decay)
     return Problem(
-        site, evs, port, loadings, hours, *costs, *room, wanted.setpoint_kw, wanted.serves_drivers
+        site,
+        evs,
+        port,
+        loadings_of(site.arrays, site.port_station[port]),
+        np.full(room.most_kw.shape[1], site.step_hours),
+        wanted.buy,
+        wanted.sell,
+        *room,
+        wanted.setpoint_kw,
+        wanted.serves_drivers,
+        weights=weights if objective == "reward" else None,
+        unmet_per_kwh=weights.unmet_per_kwh,
+        battery_per_kwh=price_of(task, BatteryShortfall),
     )
 
 

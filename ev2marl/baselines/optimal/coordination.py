@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ev2marl.baselines.optimal.charging_problem import Problem
+from ev2marl.baselines.optimal.charging_problem import PeakCharge, Problem
 from ev2marl.baselines.optimal.formulation import kwh_worth
 from ev2marl.baselines.optimal.limits import Deadline
 from ev2marl.baselines.optimal.stations import Selfish, Signal, StationPlanner
@@ -15,6 +15,8 @@ LOWEST_PRICE, HIGHEST_PRICE = 0.05, 30.0
 RAISE_FACTOR = 3.0
 ROUNDS = 3
 FITS_KW = 1e-5
+# A rise of the peak that is not worth another round of messages.
+PEAK_SLACK_KW = 0.05
 
 
 class Auction:
@@ -24,6 +26,7 @@ class Auction:
         room_kw: the most and the least, as [step] for one limit or as [limit, step].
         shares: of each station's power under each limit, as [limit, station]; by default all.
         levels: each step's price as a multiple of `price_unit`. The auction raises them in place.
+        peak: the site's peak charge, of which each station bears what it adds.
     """
 
     def __init__(
@@ -34,12 +37,13 @@ class Auction:
         price_unit: float,
         deadline: Deadline,
         shares: Floats | None = None,
+        peak: PeakCharge | None = None,
     ) -> None:
         self._stations, (self._most_kw, self._least_kw) = stations, np.atleast_2d(*room_kw)
         self._shares = np.ones((1, len(stations))) if shares is None else shares
         self._levels, self._price_unit, self._deadline = levels, price_unit, deadline
         self._profiles_kw = np.array([station.profile_kw(len(levels)) for station in stations])
-        self.messages = 0
+        self._peak, self.messages = peak, 0
 
     def run(self) -> None:
         """Raise the prices of overloaded steps for some rounds, and then make the room binding."""
@@ -59,10 +63,29 @@ class Auction:
             if self._excess_kw()[self._shares[:, k] > 0, 0].any():
                 self._ask(k, binding)
 
-    def _ask_those_who_overload(self, levels: Floats) -> None:
+    def lower_peak(self, agreed_kw: float) -> float:
+        """Ask those who can yield, until the peak rises by at most `agreed_kw`. Gives its rise."""
+        binding = np.full(len(self._levels), np.inf)
+        for k in self._furthest_first():
+            above_kw = self._above_peak_kw()
+            if above_kw.max() <= agreed_kw + PEAK_SLACK_KW:
+                break
+            if self._stations[k].can_yield(above_kw > agreed_kw + PEAK_SLACK_KW):
+                self._ask(k, binding)
+        return float(self._above_peak_kw().max(initial=0))
+
+    def _above_peak_kw(self) -> Floats:
+        return np.asarray(
+            self._profiles_kw.sum(axis=0) - (self._peak.room_kw if self._peak else np.inf)
+        )
+
+    def _furthest_first(self) -> list[int]:
         # Those whose profiles reach furthest have most time to make up for what they give up.
         idle_at_end = (self._profiles_kw[:, ::-1] != 0).argmax(axis=1)
-        for k in np.argsort(idle_at_end, kind="stable").tolist():
+        return list(np.argsort(idle_at_end, kind="stable").tolist())
+
+    def _ask_those_who_overload(self, levels: Floats) -> None:
+        for k in self._furthest_first():
             if (self._excess_kw() * self._own_kw(k) > FITS_KW**2).any():
                 self._ask(k, levels)
 
@@ -73,8 +96,11 @@ class Auction:
             for bound_kw in (self._most_kw, self._least_kw)
         )
         room_kw = most_kw.min(axis=0), least_kw.max(axis=0)
+        peak = self._peak and self._peak._replace(
+            room_kw=self._profiles_kw[k] - self._above_peak_kw()
+        )
         self.messages += 1
-        self._stations[k].plan(Signal(*room_kw, levels * self._price_unit), self._deadline)
+        self._stations[k].plan(Signal(*room_kw, levels * self._price_unit, peak), self._deadline)
         self.messages += 1
         self._profiles_kw[k] = self._stations[k].profile_kw(len(levels))
 
@@ -97,6 +123,7 @@ class Coordinated(Selfish):
     def reset(self, seed: int) -> None:
         super().reset(seed)
         self._levels: dict[int, Floats] = {}
+        self._agreed_peak_kw = 0.0
 
     def make_plans(
         self, planners: list[StationPlanner], part: Problem, view: View, deadline: Deadline
@@ -108,8 +135,12 @@ class Coordinated(Selfish):
         shares, loadings = np.zeros((len(part.most_kw), len(planners))), part.loadings
         shares[loadings["limit"], planner[loadings["station"]]] = loadings["share"]
         room_kw = part.most_kw, part.least_kw
-        auction = Auction(planners, room_kw, ahead, kwh_worth(part), deadline, shares)
+        auction = Auction(planners, room_kw, ahead, kwh_worth(part), deadline, shares, part.peak)
         try:
             auction.run()
+            if part.peak:
+                standing_kw = float(view.peak_kw)
+                rise_kw = auction.lower_peak(max(self._agreed_peak_kw - standing_kw, 0))
+                self._agreed_peak_kw = standing_kw + rise_kw
         finally:
             self.messages += auction.messages

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ev2marl.baselines.optimal import kernels, taper
-from ev2marl.baselines.optimal.charging_problem import Problem, Weights
+from ev2marl.baselines.optimal.charging_problem import PeakCharge, Problem, Weights
 from ev2marl.baselines.optimal.program import Program, Term, each, sums, totals
 from ev2marl.core.layout import Flags, Floats, Integers, Records
 
@@ -12,6 +12,8 @@ TANGENTS = 3000
 NEAREST_TANGENT_KW = 0.01
 # What is not worth a solve to save: in tracking, and as energy at the highest price.
 NEGLIGIBLE_KW2, NEGLIGIBLE_KWH = 1.0, 0.2
+# A departure that is less likely than this is not planned for.
+NEGLIGIBLE_CHANCE = 2e-4
 # In a weighted objective, each priority is worth this many times the most that the next can be.
 PRIORITY = 100.0
 # Tangents to a driver's dissatisfaction lie this far apart in its exponent, and so within 0.5 %.
@@ -81,13 +83,18 @@ class Formulation:
         self._add_cuts_on_cycling()
         self._add_limits()
         self._add_energy_costs()
+        self._add_shortfalls()
+        self.rise = self._add_peak(problem.peak) if problem.peak else np.empty(0, np.int64)
+        """The variable for the kW that the plan adds to the site's peak, if that has a price."""
         if problem.weights and problem.weights.dissatisfaction_scale:
             self._add_dissatisfaction(problem.weights)
         if problem.setpoint_kw is not None:
             self._add_tracking(problem.setpoint_kw, error_kw)
 
+        first = PRIORITY**2 * self._top_worth(), PRIORITY * self._top_worth()
+        self.overload_per_kwh, self.unmet_per_kwh = (problem.weights or first)[:2]
         self.overload = self.program.weights((self._excess, problem.hours[self._excess_step]))
-        self.unmet = self.program.weights((self._shortfall, 1))
+        self.unmet = self.program.weights((self._shortfall, self._unmet_share))
         self.cost = self.program.weights(*self._cost)
 
     def penalties(self, congestion_price: Floats | None = None) -> Floats:
@@ -95,22 +102,26 @@ class Formulation:
 
         With `congestion_price`, a kWh of overload costs no more than that in each step.
         """
-        first = PRIORITY**2 * self._kwh_worth, PRIORITY * self._kwh_worth
-        overload_per_kwh, unmet_per_kwh = (self.problem.weights or first)[:2]
-        weights = self.overload * overload_per_kwh
+        weights = self.overload * self.overload_per_kwh
         if congestion_price is not None:
             step = self._excess_step
             priced = congestion_price[step] * self.problem.hours[step]
             weights[self._excess] = np.minimum(weights[self._excess], priced)
-        return weights + self.unmet * unmet_per_kwh
+        return weights + self.unmet * self.unmet_per_kwh
 
     def with_shortfalls(self, values: Floats) -> Floats:
         """A solution of this problem's formulation with another goal, as one of this."""
         values = values.copy()
-        if len(self._shortfall):
-            leaves_kwh = values[self.after[self.problem.cells.last]]
-            values[self._shortfall] = np.maximum(self.goal_kwh - leaves_kwh, 0)
+        goal_kwh = self.goal_kwh[self.problem.cells.ev[self._leaving]]
+        values[self._shortfall] = np.maximum(goal_kwh - values[self.after[self._leaving]], 0)
         return values
+
+    def _top_worth(self) -> float:
+        """A price that a kWh's whole cost is small against, even if it sets the peak."""
+        problem = self.problem
+        peak_per_kwh = problem.peak.per_kw / problem.site.step_hours if problem.peak else 0.0
+        battery_per_kwh = problem.battery_per_kwh * problem.site.has_battery
+        return self._kwh_worth + 3 * (peak_per_kwh + battery_per_kwh) / PRIORITY
 
     def _add_batteries(self) -> None:
         problem, program, evs, cells = self.problem, self.program, self.evs, self.problem.cells
@@ -193,37 +204,59 @@ class Formulation:
         self._excess, self._excess_step = np.concatenate(excess), np.concatenate(excess_step)
 
     def _add_energy_costs(self) -> None:
-        problem, cells, self._shortfall = self.problem, self.problem.cells, np.empty(0, np.int64)
-        if problem.serves_drivers:
-            self._shortfall = self.program.variables(0, self.goal_kwh)
-            leaves = (self.after[cells.last], 1), (self._shortfall, 1)
-            self.program.require(each(self.goal_kwh, np.inf, *leaves))
+        problem, cells, hours = self.problem, self.problem.cells, self.hours * self.problem.chance
         buy, sell = problem.buy[cells.ev, cells.step], problem.sell[cells.ev, cells.step]
         self._cost: list[Term] = [
-            (self.charge.power, buy * self.hours),
-            (self.discharge.power, -sell * self.hours),
+            (self.charge.power, buy * hours),
+            (self.discharge.power, -sell * hours),
         ]
         self._kwh_worth = kwh_worth(problem)
         self.negligible_cost = NEGLIGIBLE_KWH * self._kwh_worth
+
+    def _add_shortfalls(self) -> None:
+        """What an EV lacks after each step in which it may leave, and a battery after its last."""
+        problem, cells = self.problem, self.problem.cells
+        is_last = np.zeros(len(cells.ev), bool)
+        is_last[cells.last] = True
+        leaves = problem.chance - np.where(is_last, 0, np.roll(problem.chance, -1))
+        self._leaving = at = np.flatnonzero((leaves > NEGLIGIBLE_CHANCE) & problem.serves_drivers)
+        goal_kwh, is_battery = self.goal_kwh[cells.ev[at]], self.evs["is_battery"][at]
+        self._shortfall = self.program.variables(0, goal_kwh)
+        self.program.require(each(goal_kwh, np.inf, (self.after[at], 1), (self._shortfall, 1)))
+        self._driver_leaves: Floats = leaves[at] * ~is_battery
+        self._unmet_share = self._driver_leaves * is_last[at]
+        risk = (self._driver_leaves - self._unmet_share) * risk_per_kwh(problem)
+        self._cost.append((self._shortfall, risk + is_battery * problem.battery_per_kwh))
+
+    def _add_peak(self, peak: PeakCharge) -> Integers:
+        step, chance, steps = self.problem.cells.step, self.problem.chance, len(peak.room_kw)
+        worst_kw = totals(step, self.charge.most_kw, steps) - peak.room_kw
+        rise = self.program.variables(0, np.array([worst_kw.max(initial=0)]))
+        power = (step, self.charge.power, -chance), (step, self.discharge.power, chance)
+        allowed = np.arange(steps), rise.repeat(steps), 1
+        self.program.require(sums(-peak.room_kw, np.inf, allowed, *power))
+        self._cost.append((rise, peak.per_kw))
+        return rise
 
     def _add_dissatisfaction(self, weights: Weights) -> None:
         """A shortfall is pieces that cost more and more: tangents to the exponential."""
         scale, decay = weights.dissatisfaction_scale, weights.dissatisfaction_decay
         one = self.program.variables(1, np.ones(1))
-        self._cost.append((one, scale * np.exp(-decay) * len(self.goal_kwh)))
+        self._cost.append((one, scale * np.exp(-decay) * self._driver_leaves.sum()))
         if not decay:
             return
         touch = np.linspace(0, 1, int(np.ceil(decay / DISSATISFACTION_STEP)) + 1)
         apart = decay * touch[1]
         crossing = touch[:-1] + (apart / -np.expm1(-apart) - 1) / decay
-        ev = np.flatnonzero(self.goal_kwh > 0)
-        desired_kwh = self.goal_kwh[ev, np.newaxis]
+        goal_kwh = self.goal_kwh[self.problem.cells.ev[self._leaving]]
+        at = np.flatnonzero(goal_kwh * self._driver_leaves > 0)
+        desired_kwh, chance = goal_kwh[at, np.newaxis], self._driver_leaves[at, np.newaxis]
         pieces = self.program.variables(0, (desired_kwh * np.diff(np.r_[0, crossing, 1])).ravel())
-        slopes = scale * decay * np.exp(-decay * (1 - touch)) / desired_kwh
+        slopes = chance * scale * decay * np.exp(-decay * (1 - touch)) / desired_kwh
         self._cost.append((pieces, slopes.ravel()))
-        row = np.arange(len(ev))
-        parts = (row.repeat(len(touch)), pieces, 1), (row, self._shortfall[ev], -1)
-        self.program.require(sums(np.zeros(len(ev)), 0, *parts))
+        row = np.arange(len(at))
+        parts = (row.repeat(len(touch)), pieces, 1), (row, self._shortfall[at], -1)
+        self.program.require(sums(np.zeros(len(at)), 0, *parts))
 
     def _add_tracking(self, setpoint_kw: Floats, expected_kw: Floats | float) -> None:
         """The error is the expected one plus pieces that cost more and more.
@@ -256,6 +289,14 @@ class Formulation:
         """The EVs' power in each step of a solution."""
         cell_kw = values[self.charge.power] - values[self.discharge.power]
         return totals(self.problem.cells.step, cell_kw, len(self.problem.hours))
+
+
+def risk_per_kwh(problem: Problem) -> float:
+    """The price of a kWh that may go unmet. Under priorities, it is at least twice any other."""
+    if problem.weights:
+        return problem.unmet_per_kwh
+    worth = kwh_worth(problem)
+    return min(max(problem.unmet_per_kwh, 2 * worth), PRIORITY * worth)
 
 
 def kwh_worth(problem: Problem) -> float:

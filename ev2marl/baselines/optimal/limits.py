@@ -1,5 +1,6 @@
 """The ways in which a solve ends early."""
 
+import re
 import time
 
 
@@ -16,6 +17,11 @@ class OutOfTime(SolverFailure):
 
     def __init__(self) -> None:
         super().__init__("policy.time_limit_s passed")
+
+
+def name_of(kind: str) -> str:
+    """What `policies` calls the optimiser whose class has this name."""
+    return re.sub(r"(?<=.)(?=[A-Z])", "_", kind).lower()
 
 
 class Deadline:

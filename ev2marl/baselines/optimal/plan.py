@@ -46,25 +46,35 @@ def unmet_kwh(problem: Problem, plan: Plan, goal_kwh: Floats) -> float:
     """What the EVs lack of `goal_kwh` when they leave, if the task asks."""
     if not problem.serves_drivers:
         return 0.0
-    return float(np.maximum(goal_kwh - plan.after_kwh[problem.cells.last], 0).sum())
+    return float(_lacking_kwh(problem, plan, goal_kwh) @ ~problem.evs["is_battery"])
+
+
+def _lacking_kwh(problem: Problem, plan: Plan, goal_kwh: Floats) -> Floats:
+    return np.maximum(goal_kwh - plan.after_kwh[problem.cells.last], 0)
 
 
 def cost(problem: Problem, plan: Plan) -> float:
-    """The price of the energy and any squared tracking error; with weights, the reward's loss."""
+    """All that the task charges but overload and drivers' losses; with weights, those too."""
     ev, step, power_kw = problem.cells.ev, problem.cells.step, plan.power_kw
     price = np.where(power_kw > 0, problem.buy[ev, step], problem.sell[ev, step])
     total = float((price * power_kw) @ problem.hours[step])
+    net_kw = np.bincount(step, power_kw, len(problem.hours))
+    desired_kwh, is_battery = problem.evs["desired_kwh"], problem.evs["is_battery"]
+    total += problem.battery_per_kwh * float(_lacking_kwh(problem, plan, desired_kwh) @ is_battery)
+    if problem.peak:
+        total += problem.peak.per_kw * float((net_kw - problem.peak.room_kw).max(initial=0))
     if problem.setpoint_kw is not None:
-        error_kw = problem.setpoint_kw - np.bincount(step, power_kw, len(problem.hours))
+        error_kw = problem.setpoint_kw - net_kw
         total += float(error_kw @ error_kw)
     if weights := problem.weights:
-        desired_kwh, leaves_kwh = problem.evs["desired_kwh"], plan.after_kwh[problem.cells.last]
+        leaves_kwh = plan.after_kwh[problem.cells.last]
         met = np.divide(
             leaves_kwh, desired_kwh, np.ones(len(desired_kwh)), where=leaves_kwh < desired_kwh
         )
         total += weights.overload_per_kwh * overload_kwh(problem, plan)
         total += weights.unmet_per_kwh * unmet_kwh(problem, plan, desired_kwh)
-        total += weights.dissatisfaction_scale * np.exp(-weights.dissatisfaction_decay * met).sum()
+        dissatisfaction = np.exp(-weights.dissatisfaction_decay * met[~is_battery]).sum()
+        total += weights.dissatisfaction_scale * dissatisfaction
     return total
 
 

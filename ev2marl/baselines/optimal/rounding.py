@@ -1,6 +1,7 @@
 """From the linear optimum to a plan that the simulator can play, a few cells at a time."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,20 +35,30 @@ def sketch(
     futures: Sequence[Futures] = (),
 ) -> Sketch:
     """The linear optimum, rounded in its first step."""
-    formulation = Formulation(problem, playable=True, taper_kwh=ROUGH_TAPER_KWH)
-    objective, step = formulation.cost + formulation.penalties(congestion_price), problem.cells.step
-    later = [term for each in futures for term in leave_room(formulation, each)]
-    objective = formulation.program.weights((np.arange(len(objective)), objective), *later)
-    dive = Dive(formulation, objective, step == 0, deadline)
-    values = dive.run()
+    dive = first_step_dive(problem, deadline, congestion_price, futures)
+    formulation, values = dive.formulation, dive.run()
     leaves = formulation.after[problem.cells.last]
     due_kwh = np.minimum(formulation.goal_kwh, formulation.program.upper[leaves])
     return Sketch(
         plan=plan_of(formulation, values),
-        playable_steps=int(step[dive.astray].min(initial=len(problem.hours))),
+        playable_steps=int(problem.cells.step[dive.astray(values)].min(initial=len(problem.hours))),
         profile_kw=formulation.net_kw(values),
         falls_short=bool((values[leaves] < due_kwh - ROUGH_TAPER_KWH).any()),
     )
+
+
+def first_step_dive(
+    problem: Problem,
+    deadline: Deadline,
+    congestion_price: Floats | None = None,
+    futures: Sequence[Futures] = (),
+) -> "Dive":
+    """The dive of a plan that will be made again before its later steps are played."""
+    formulation = Formulation(problem, playable=True, taper_kwh=ROUGH_TAPER_KWH)
+    objective = formulation.cost + formulation.penalties(congestion_price)
+    later = [term for each in futures for term in leave_room(formulation, each)]
+    objective = formulation.program.weights((np.arange(len(objective)), objective), *later)
+    return Dive(formulation, objective, problem.cells.step == 0, deadline)
 
 
 class Dive:
@@ -64,12 +75,21 @@ class Dive:
         scope: Flags,
         deadline: Deadline,
     ) -> None:
-        self.modes = Modes(formulation)
+        self.formulation = formulation
         self._ev, self._objective = formulation.problem.cells.ev, objective
         self._charge, self._discharge = formulation.charge.power, formulation.discharge.power
         self._scope, self._slack = scope, formulation.negligible_cost
         self._relaxation = solver.Relaxation(formulation.program, objective, deadline)
         self._held_row = self._held_cell = np.empty(0, np.int64)
+
+    @cached_property
+    def modes(self) -> Modes:
+        """Made only when needed, as that takes longer than a small solve."""
+        return Modes(self.formulation)
+
+    def astray(self, values: Floats) -> Flags:
+        """The cells of a solution that are in no mode."""
+        return self._astray(self.modes.misses_kwh(values))
 
     def run(self, modes: Integers | None = None) -> Floats:
         """A solution in which every cell in scope is in a mode: if possible, that of `modes`."""
@@ -83,10 +103,10 @@ class Dive:
         if values is not None:
             self.first_values = values
         while values is not None:
+            if self._is_plainly_playable(values):
+                return values
             misses_kwh = self.modes.misses_kwh(values)
-            self.astray: Flags = misses_kwh.min(axis=0) > IN_MODE_KWH
-            self.astray[self._held_cell] = False
-            cells = np.flatnonzero(self.astray & self._scope)
+            cells = np.flatnonzero(self._astray(misses_kwh) & self._scope)
             if not len(cells):
                 return values
             cells = cells[np.unique(self._ev[cells], return_index=True)[1]]
@@ -98,6 +118,20 @@ class Dive:
             misses_kwh[OUTWARD] += 2e6 * inward
             values = self._settle(cells, misses_kwh, self._worth(values))
         raise SolverFailure("OR-Tools found no solution")
+
+    def _is_plainly_playable(self, values: Floats) -> bool:
+        """Whether each cell in scope idles, or goes one way at the minimum current or more."""
+        f, at = self.formulation, np.flatnonzero(self._scope)
+        in_kw, out_kw = values[self._charge[at]], values[self._discharge[at]]
+        charges = (in_kw == 0) | (in_kw >= f.charge.least_kw[at])
+        has_spare = values[f.after[at]] >= f.evs["min_kwh"][at]
+        discharges = (out_kw == 0) | ((out_kw >= f.discharge.least_kw[at]) & has_spare)
+        return bool((charges & discharges & (in_kw * out_kw == 0)).all())
+
+    def _astray(self, misses_kwh: Floats) -> Flags:
+        astray: Flags = misses_kwh.min(axis=0) > IN_MODE_KWH
+        astray[self._held_cell] = False
+        return astray
 
     def _settle(self, cells: Integers, misses_kwh: Floats, before: float) -> Floats | None:
         nearest = misses_kwh.argmin(axis=0)

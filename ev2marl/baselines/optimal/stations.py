@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ev2marl.baselines.optimal.base import Optimiser, Report
-from ev2marl.baselines.optimal.charging_problem import Problem, revealed
+from ev2marl.baselines.optimal.charging_problem import PeakCharge, Problem, revealed
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
 from ev2marl.baselines.optimal.rounding import Sketch, sketch
-from ev2marl.core.layout import LOADING, Floats
+from ev2marl.core.layout import LOADING, Flags, Floats
 from ev2marl.core.site import Site
 from ev2marl.scenario import Task
 from ev2marl.tasks.terms import Profit, has_term
 from ev2marl.tasks.view import View
 
-ON_COURSE_KWH = 1e-4
+ON_COURSE_KWH = FITS_KW = 1e-4
 
 
 class Signal(NamedTuple):
@@ -24,6 +24,7 @@ class Signal(NamedTuple):
     most_kw: Floats  # the room that the other stations leave
     least_kw: Floats
     price: Floats  # per kWh outside that room; infinite if it must be respected
+    peak: PeakCharge | None = None  # with the room that the other stations leave below it
 
 
 class StationPlanner:
@@ -44,9 +45,15 @@ class StationPlanner:
         steps = len(self._own.hours)
         if signal is None:
             signal = Signal(np.full(steps, np.inf), np.full(steps, -np.inf), np.zeros(steps))
-        most_kw, least_kw, price = (series[:steps] for series in signal)
+        most_kw, least_kw, price = (series[:steps] for series in signal[:3])
         alone = np.array([(ev, 0, 1.0) for ev in range(len(self._own.evs))], LOADING)
-        problem = replace(self._own, loadings=alone, most_kw=most_kw[None], least_kw=least_kw[None])
+        problem = replace(
+            self._own,
+            loadings=alone,
+            most_kw=most_kw[None],
+            least_kw=least_kw[None],
+            peak=signal.peak and signal.peak.until(steps),
+        )
         self._made = self._step, problem, sketch(problem, deadline, price)
         self.has_plan = True
 
@@ -58,6 +65,14 @@ class StationPlanner:
             rest_kw = made.profile_kw[self._step - made_in :][:steps]
             profile_kw[: len(rest_kw)] = rest_kw
         return profile_kw
+
+    def can_yield(self, steps: Flags) -> bool:
+        """Whether it could draw less in any of some steps from now on."""
+        evs = self._own.evs
+        stays = evs["departure"][:, np.newaxis] > np.arange(len(steps))
+        return bool(
+            (self.profile_kw(len(steps)) + evs["max_discharge_kw"] @ stays > FITS_KW)[steps].any()
+        )
 
     def offer(self, offers_kw: Floats) -> None:
         """Write this step's offers into those of the site; NaN if it has no plan."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ev2marl.baselines.optimal import kernels
+from ev2marl.baselines.optimal.departures import FEWEST_STAYS, Departures
 from ev2marl.config import Settings
 from ev2marl.core.known import Known
 from ev2marl.core.layout import PORT, Episodes, Floats, Integers, Records, record
@@ -26,6 +27,8 @@ STRANGE_CROWD = 2
 # One EV as one limit meets it. Energy and power are the limit's share, on the grid side.
 STAY = record(day="i8", arrival="i8", departure="i8", need_kwh="f8", mean_kw="f8")
 
+STATEMENT = record(day="i8", arrival="f8", stated="f8", true="f8")  # stays in steps
+
 
 class TrainDays(NamedTuple):
     """Statistics of the site that some settings describe."""
@@ -36,6 +39,7 @@ class TrainDays(NamedTuple):
     stays: list[Records]  # STAY, for each limit
     surprise_kw: Floats  # [day, limit, step] the true room less its forecast
     most_plugged: Integers  # [step] on any day
+    statements: Records  # STATEMENT
 
     def like(self, view: View) -> Integers:
         """The days that may stand for that of `view`. None do at another site or hour."""
@@ -50,6 +54,18 @@ class TrainDays(NamedTuple):
             if days.sum() >= FEWEST_DAYS:
                 return np.flatnonzero(days)
         return np.empty(0, np.int64)
+
+    def stays_under(self, limits: list[int]) -> Records:
+        """Those of some limits that share no station."""
+        own = [self.stays[limit] for limit in limits]
+        return own[0] if len(own) == 1 else np.concatenate(own)
+
+    def departures(self, days: Integers) -> Departures | None:
+        """What drivers stated and did on some days, if enough of them stated anything."""
+        seen = self.statements[np.isin(self.statements["day"], days)]
+        if len(seen) < FEWEST_STAYS:
+            return None
+        return Departures(seen["arrival"], seen["stated"], seen["true"], self.site.step_hours)
 
     def are_belied_by(self, view: View) -> bool:
         """Whether far more EVs are there than on any of these days."""
@@ -86,7 +102,18 @@ def train_days(settings: Settings) -> TrainDays | None:
         stays=_stays_by_limit(site, episodes, day),
         surprise_kw=true_kw - room_kw(0, steps),
         most_plugged=plugged.cumsum(axis=1).max(axis=0),
+        statements=_statements(sessions, day) if site.states_departures else np.zeros(0, STATEMENT),
     )
+
+
+def _statements(sessions: Records, day: Integers) -> Records:
+    seen, arrival = np.zeros(len(sessions), STATEMENT), sessions["arrival"]
+    stated = np.where(
+        sessions["stated_departure"], sessions["stated_departure"], sessions["departure"]
+    )
+    seen["day"], seen["arrival"] = day, arrival
+    seen["stated"], seen["true"] = np.maximum(stated - arrival, 1), sessions["departure"] - arrival
+    return seen[~sessions["is_battery"]]
 
 
 def _for_train_split(settings: Settings) -> Settings:
@@ -101,7 +128,8 @@ def _for_train_split(settings: Settings) -> Settings:
 
 
 def _stays_by_limit(site: Site, episodes: Episodes, day: Integers) -> list[Records]:
-    sessions = episodes.sessions
+    is_ev = ~episodes.sessions["is_battery"]
+    sessions, day = episodes.sessions[is_ev], day[is_ev]
     station, evs = site.port_station[sessions["port"]], np.zeros(len(sessions), PORT)
     kernels.connect_all(evs, site.arrays.stations[station], sessions)
     most_kw, efficiency = np.maximum(evs["max_charge_kw"], 1e-9), evs["charge_efficiency"]

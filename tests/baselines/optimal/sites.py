@@ -7,7 +7,7 @@ import numpy as np
 import ev2marl
 from tests.builders import scenario, session, station, transformer
 
-OPTIMISERS = ["selfish", "coordinated", "mpc", "oracle"]
+OPTIMISERS = ["selfish", "coordinated", "mpc", "robust_mpc", "oracle"]
 EXACT = ["policy.gap=0.00001", "policy.max_nodes=10000"]
 
 

@@ -7,7 +7,7 @@ import ev2marl
 from tests.baselines.optimal.sites import planned_kw, played, result
 from tests.builders import awkward, scenario, session, station, transformer
 
-ONLINE = ["selfish", "coordinated", "mpc"]
+ONLINE = ["selfish", "coordinated", "mpc", "robust_mpc"]
 NO_RESERVE = ["policy.reserve_share=0"]
 
 
