@@ -41,6 +41,7 @@ SHUFFLED = random.Random(0).sample(list(ARRIVALS), len(ARRIVALS))
         (swapped, ARRIVALS, 12),
         (swapped, ARRIVALS[::-1], 2),
         (swapped, SHUFFLED, 12),
+        (swapped, [*ARRIVALS[:-10:2], *ARRIVALS[11::2]], 2),
         (half_converted, ARRIVALS, 12),
         (swapped_in_april, ARRIVALS, 12),
         (two_orders, ARRIVALS, 12),

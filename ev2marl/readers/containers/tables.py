@@ -39,6 +39,8 @@ _MISSING = (
     "[-\u2013\u2014?]+|" + r"n/?[ae]|n\.a\.|nan|nat|null|none|<na>|\\N|#n/?[avb]|k\.a\.|n\.v\.t\."
 )
 _INVISIBLE = r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f" + "\u200b\u200e\u200f\u2060\u00ad]"
+# Latin, Greek and Cyrillic letters need no tidying, and so spare a long column several passes.
+_UNTIDY = "[^ -~\u00ae-\u02ff\u0370-\u052f]|^['=]|  "
 _TOTAL = (
     r"(?:grand |sub)?(?:totals?|totaal|totaux|sum|summe|som|somme|gesamt(?:summe)?|average|mean"
     r"|gemiddelde?|mittelwert|durchschnitt|moyenne|min|max|minimum|maximum)\s*(?:[:(].*)?$"
@@ -156,7 +158,7 @@ def _tidy(grid: Grid) -> Grid:
     cells = grid.cells.set_axis(range(grid.cells.shape[1]), axis=1)
     for place in cells:
         column = cells[place]
-        if column.str.contains("[^ -~]|^['=]|  ").any():
+        if column.str.contains(_UNTIDY).any():
             column = column.str.replace(_INVISIBLE, "", regex=True)
             column = column.str.replace("[\\s\u00a0\u2009\u202f\u3000]+", " ", regex=True)
             column = rewrite(column, r"""^="(.*)"$|^'([-+\d][^']*)$""", r"\1\2")

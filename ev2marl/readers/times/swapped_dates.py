@@ -79,16 +79,25 @@ def _out_of_place(stamps: Stamps, is_mixed: bool) -> tuple[Mask, bool]:
         return nowhere, False
     sure = pd.Series(np.where(is_sure, days, np.nan))
     before, after = sure.ffill().to_numpy(), sure.bfill().to_numpy()
-    low, high = np.fmin(before, after) - _OPEN_DAYS, np.fmax(before, after) + _OPEN_DAYS
-    off, off_swapped = (
-        np.maximum(np.maximum(low - each, each - high), 0) for each in (days, _days(stamps, True))
-    )
-    strays = is_open & (off > 0)
-    explained = strays & (off_swapped == 0)
+    low, high = np.fmin(before, after), np.fmax(before, after)
+    # Far apart, as where the next station's rows begin, neighbours say nothing of the time between.
+    are_close = high - low < 5 * _OPEN_DAYS
+
+    def distance(days: Floats) -> Floats:
+        is_between = are_close & (low <= days) & (days <= high)
+        return np.where(is_between, 0, np.minimum(np.abs(days - low), np.abs(days - high)))
+
+    off, off_swapped = distance(days), distance(_days(stamps, True))
+    strays = is_open & (off > _OPEN_DAYS)
+    explained = strays & (off_swapped <= _OPEN_DAYS)
     if is_mixed:
-        return strays & (off_swapped <= np.minimum(off / 4, 31)), True
-    # One date may be a slip, or be out of order for a good reason.
-    is_pattern = len(np.unique(days[explained])) > 1 and explained.sum() >= 0.8 * strays.sum()
+        explained |= strays & (off_swapped <= np.minimum(off / 4, 3 * _OPEN_DAYS))
+        is_right = is_open & ~strays & (off_swapped > _OPEN_DAYS)
+        # Where no open date is right as written, those that fit either way are swapped too.
+        return is_open if explained.sum() > 20 * is_right.sum() else explained, True
+    strays, explained = strays & are_close, explained & are_close
+    # A date or two may be slips, or be out of order for a good reason.
+    is_pattern = len(np.unique(days[explained])) > 2 and explained.sum() >= 0.8 * strays.sum()
     return explained if is_pattern else nowhere, True
 
 
