@@ -6,7 +6,7 @@ source and back share out all violations at once.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Scratch(NamedTuple):
 def new_scratch(wiring: Wiring, circuit: Circuit) -> Scratch:
     """Space for the functions below."""
     nodes, evs = len(wiring.arrays.branches), len(circuit.power_kw)
+    shapes: tuple[Any, ...]
     shapes = len(circuit.gauges), len(circuit.limit_a), (evs, 3), (nodes, 3), (nodes, 3), evs
     return Scratch(*map(np.zeros, shapes))
 

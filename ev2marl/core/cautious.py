@@ -71,7 +71,8 @@ def _merged(shares: Floats, room: Floats, by_base: Floats) -> list[Floats]:
     flat = shares.reshape(len(kept), 3 * shares.shape[1])
     leader = leaders_of(np.hstack([flat / side[:, np.newaxis] for side in room]))
     rows, worst = np.unique(leader), np.full(by_base.shape, -np.inf)
-    np.maximum.at(worst, (slice(None), leader), by_base / room[..., np.newaxis])
+    for side in range(2):
+        np.maximum.at(worst[side], leader, by_base[side] / room[side, :, np.newaxis])
     scaled, idle_kw = shares[rows] / largest[kept][rows, None, None], room / largest[kept]
     scaled[scaled < 1e-9] = 0.0
     return [scaled, idle_kw[:, rows], worst[:, rows] * idle_kw[:, rows, np.newaxis]]

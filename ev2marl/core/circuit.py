@@ -145,8 +145,11 @@ def solve_steps(
         np.empty((steps, len(arrays.branches), 3), np.complex128),
     )
     by_step = np.broadcast_to(np.clip(phases, 1, 3).T, (steps, evs)).astype(np.int64, order="C")
-    powers = (np.moveaxis(each[..., :steps], -1, 0) for each in (power_kw, base_kw))
-    _solve_each(arrays, circuit, by_step, *(np.array(p, float, order="C") for p in powers), solved)
+    power_kw, base_kw = (
+        np.array(np.moveaxis(each[..., :steps], -1, 0), float, order="C")
+        for each in (power_kw, base_kw)
+    )
+    _solve_each(arrays, circuit, by_step, power_kw, base_kw, solved)
     return solved
 
 

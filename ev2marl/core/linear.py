@@ -45,7 +45,8 @@ def response_of(wiring: Wiring, transformers: int) -> Response:
     def moved() -> Phasors:
         _respond(arrays, circuit)
         flow = circuit.flow
-        return scale * np.concatenate([flow.current_a, circuit.limit_a, flow.voltage_v], axis=None)
+        phasors = np.concatenate([flow.current_a, circuit.limit_a, flow.voltage_v], axis=None)
+        return np.asarray(scale * phasors)
 
     by_ev = np.empty((len(along), stations, 3), np.complex128)
     by_base = np.empty((len(along), transformers, 2), np.complex128)

@@ -81,7 +81,7 @@ class StepPool:
         """
         self._notice_fork()
         threads, join = self.threads, _join_wired if wired else _join_plain
-        tools = list(zip(self._writers, wired or [None] * threads, strict=True))
+        tools = [(each, wired[k] if wired else None) for k, each in enumerate(self._writers)]
         if self._work is None:
             claims = np.zeros(min(threads * SLICES_PER_THREAD, len(arrays[0])), np.int64)
             self._work = Work(*world, threads, np.zeros(BOARD_SIZE, np.int64), claims)

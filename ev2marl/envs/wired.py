@@ -5,8 +5,6 @@ Other sites never compile or run any of this.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ev2marl.compiler.intrinsics import natural
 from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core import causes
@@ -108,7 +106,7 @@ def _charge(
             shares.flat[k] *= hours
     if credit == DIFFERENCE:
         for s, station in enumerate(site.stations):
-            first, end = np.int64(station.first_port), np.int64(station.first_port + station.ports)
+            first, end = natural(station.first_port), natural(station.first_port + station.ports)
             if _is_active(wired.circuit.power_kw[first:end]):
                 idle = causes.if_idle(wired.wiring, wired.circuit, wired.scratch, first, end)
                 rewards[s] -= cost - (per_ah * idle[0] + per_pu_h * idle[1]) * hours

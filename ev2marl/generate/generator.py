@@ -49,6 +49,7 @@ class Generator:
     def __init__(self, settings: Settings, default_split: Split = "all") -> None:
         self.task = settings.task
         self.degradation = settings.degradation
+        self.site: Site
         self.logged: Records | None = None
         self._fitted: fitted.LoggedHabits | None = None
         notes = Notes(settings.strict)

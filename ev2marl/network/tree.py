@@ -1,14 +1,16 @@
 """A network as the arrays that the sweep works on, with parents before their children."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ev2marl.network.model import Network
 from ev2marl.network.parts import DynTransformer, Line
 from ev2marl.network.sweep import BRANCH, PHASE_TURNS
 from ev2marl.support.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from ev2marl.network.model import Network
 
 
 class Tree:
@@ -22,7 +24,7 @@ class Tree:
         branches: BRANCH [node].
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: "Network") -> None:
         order, source = network.feeding_order(), network.source
         self.ids = [node for node, _, _ in order]
         self.numbers = {node: n for n, node in enumerate(self.ids)}

@@ -230,7 +230,10 @@ class DayFigures:
             lines = [axes.plot(*stairs(each[k]), c=BLUE, zorder=3)[0] for each in series]
             limits = [axes.axhline(bound, c=RED, ls="--", lw=1) for bound in bounds]
             axes.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low) + 1e-6)
-            axes.set(**{"yticks": []} if k % panels.columns else {"ylabel": unit})
+            if k % panels.columns:
+                axes.set_yticks([])
+            else:
+                axes.set_ylabel(unit)
         panels.add_key({"worst in the site": lines[0], "limit": limits[0]})
         return self._with_clock(panels)
 

@@ -90,7 +90,8 @@ class Fitter:
         room_kw[:, 0, :-1] = now["most_kw"] if headroom_kw is None else headroom_kw
         room_kw[:, 0, -1], room_kw[:, 1, :-1] = budget_kw, -now["least_kw"]
         circuit = new_circuit(self._wiring, site.port_station, len(site.transformers))
-        scratch = map(np.zeros, ((2, len(circuit.gauges)), len(site.limits) + 1, site.ports))
+        bounds = np.zeros((2, len(circuit.gauges)))
+        scratch = bounds, np.zeros(len(site.limits) + 1), np.zeros(site.ports)
         trial = _Trial(site.arrays, self._wiring.arrays, circuit, *scratch)
         known = self._known.load_and_pv_kw(1)[..., 0].copy(), room_kw.clip(0), self._reveal
         # A hidden battery may do none of what is asked, so neither way counts on the other.

@@ -27,15 +27,19 @@ def test_session_fields_agree():
 
 def test_station_fields_agree():
     hardware = set(Charger.model_fields)
+    wiring = {"node", "phase_order", "line_to_line", "pilots_a"}
     derived = {"transformer", "tariff", "first_port", "first_loading", "end_loading", "port_kw"}
     assert set(layout.STATION.names) == hardware - {"kind"} | {"is_dc", "is_battery"} | derived
     assert set(Station.model_fields) - hardware == {
         *("name", "transformer", "charge_price", "discharge_price", "battery"),
         *("charge_price_forecast", "discharge_price_forecast"),
+        *wiring,
     }
     listed = set(ListedStation.model_fields) - {"name", "count", "transformer", *BATTERY_KEYS}
-    assert {name.removeprefix("station_") for name in listed} == hardware | {"price_factor"}
-    assert listed | set(BATTERY_KEYS) <= set(Topology.model_fields)
+    assert {name.removeprefix("station_") for name in listed} == hardware | wiring | {
+        "price_factor"
+    }
+    assert listed - {"node"} | set(BATTERY_KEYS) <= set(Topology.model_fields)
 
 
 def test_event_fields_agree():

@@ -75,3 +75,17 @@ def test_the_linear_rows_are_near_the_true_flow_at_light_load(case):
     assert error[~rows.is_voltage].max() < 3 and error[rows.is_voltage].max(initial=0) < 2e-4
     assert not rows.binds.any() and rows.leads.any()
     assert rows.true_slack(40 * power_kw).min() < 0
+
+
+@pytest.mark.parametrize("case", ["feeder", "caltech"])
+def test_a_station_decides_from_its_own_row(case):
+    env, rule = ev2marl.parallel_env(case, ["observe=queue"]), ev2marl.make_policy("local_rule")
+    seen, _ = env.reset(seed=0)
+    for step in range(60):
+        actions = rule.act(env.view())
+        if step % 10 == 9:
+            np.testing.assert_allclose(
+                np.ravel([rule.act_alone(row) for row in seen.values()]), actions
+            )
+        seen = env.step(dict(zip(env.agents, actions[:, np.newaxis], strict=True)))[0]
+    assert env.metrics()["energy_charged_kwh"] > 0
