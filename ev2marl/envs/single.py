@@ -29,7 +29,7 @@ def checked_render_mode(mode: str | None) -> str | None:
 def scene_of(simulation: Simulation) -> Scene:
     """A batch of one, as it is drawn."""
     simulation.require_started()
-    conditions = Conditions(simulation.site, simulation.episodes)
+    conditions = Conditions(simulation.site, simulation.episodes, simulation.task)
     return Scene(conditions, simulation.state, simulation.t, simulation.gauges())
 
 

@@ -50,6 +50,8 @@ OTHER = {
     "topology.pilots_a": [6, 10],
     "topology.current_limits": [{"name": "fuse", "max_a": 10}],
     "network": "1-LV-semiurb4--0-sw",
+    "topology.battery_kw": 7.0,
+    "carbon": 300.0,
     "fleet.min_kwh": 3.0,
     "fleet.models": [{"name": "Bus", "capacity_kwh": 200, "max_ac_kw": 22, "max_dc_kw": 90}],
     "behaviour.statistics": "residential",
@@ -135,6 +137,7 @@ def sites(tmp_path_factory):
     env.reset(seed=1)
     overrides = {
         "generated": small,
+        "operator": [*small, "case=campus"],
         "listed": ["topology=mixed"],
         "file": [f"topology={folder / 'site.csv'}", f"fleet={folder / 'fleet.csv'}"],
         "log": [f"sessions={folder / 'log.csv'}"],
@@ -198,7 +201,7 @@ def read_once(read):
 
 
 @pytest.mark.filterwarnings("ignore::ev2marl.DataWarning")
-@pytest.mark.parametrize("kind", ["generated", "listed", "file", "log", "series", "replay"])
+@pytest.mark.parametrize("kind", ["generated", "operator", "listed", "file", "log", "series", "replay"])
 def test_each_key_takes_effect_or_is_named(sites, kind, monkeypatch):
     site, silent, wrongly_named = sites[kind], [], []
     if kind != "replay":
