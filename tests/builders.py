@@ -8,7 +8,16 @@ import ev2marl
 from ev2marl import Scenario
 
 ROOT = Path(__file__).resolve().parent.parent
-CASES = ["workplace", "campus", "public", "residential", "fast_hub", "city", "paper_tracking", "paper_profit"]
+CASES = [
+    "workplace",
+    "campus",
+    "public",
+    "residential",
+    "fast_hub",
+    "city",
+    "paper_tracking",
+    "paper_profit",
+]
 
 
 def station(name="a", **changes):

@@ -201,7 +201,9 @@ def read_once(read):
 
 
 @pytest.mark.filterwarnings("ignore::ev2marl.DataWarning")
-@pytest.mark.parametrize("kind", ["generated", "operator", "listed", "file", "log", "series", "replay"])
+@pytest.mark.parametrize(
+    "kind", ["generated", "operator", "listed", "file", "log", "series", "replay"]
+)
 def test_each_key_takes_effect_or_is_named(sites, kind, monkeypatch):
     site, silent, wrongly_named = sites[kind], [], []
     if kind != "replay":

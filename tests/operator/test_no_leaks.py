@@ -131,7 +131,9 @@ def test_reward_shares_add_up_under_every_term(seed):
     paid = []
     while env.agents:
         paid.append(sum(env.step(random_actions(env, rng))[1].values()))
-        assert sum(shares.sum() for shares in env.reward_terms().values()) == pytest.approx(paid[-1])
+        assert sum(shares.sum() for shares in env.reward_terms().values()) == pytest.approx(
+            paid[-1]
+        )
     assert {"peak", "carbon", "battery_shortfall"} <= set(env.reward_terms())
     assert paid == pytest.approx(env.history()["reward"].tolist())
     highest_kw = env.history()["site_power_kw"].max()

@@ -60,7 +60,9 @@ def rising_prices(tmp_path):
 @pytest.mark.filterwarnings("ignore::ev2marl.DataWarning")
 def test_the_next_days_prices_appear_at_13_and_a_forecast_stands_in(rising_prices):
     overrides = [*rising_prices, "timezone=UTC", "start=2023-10-10T05:00"]
-    before, after = (run("workplace", [0] * n, overrides).view().charge_prices(40)[0] for n in (7, 8))
+    before, after = (
+        run("workplace", [0] * n, overrides).view().charge_prices(40)[0] for n in (7, 8)
+    )
     # Half of the 10th, and half of the mean of the 4th to the 10th, for both days that follow.
     assert before[[11, 12, 15, 39]] == approx([10.23, 8.5, 8.53, 8.53])
     assert after[[10, 11, 14, 38]] == approx([10.23, 11, 11.03, 9.53])
@@ -95,7 +97,9 @@ def test_day_ahead_errors_have_their_size_and_memory():
     grid = drawn([*REALISTIC, "topology.transformers=2"]).grid
     error = grid["load_forecast_kw"] / grid["load_kw"] - 1
     assert (error.mean(), error.std()) == approx((0, 0.2), abs=0.01)
-    assert np.corrcoef(error[..., 4:].ravel(), error[..., :-4].ravel())[0, 1] == approx(0.6, abs=0.03)
+    assert np.corrcoef(error[..., 4:].ravel(), error[..., :-4].ravel())[0, 1] == approx(
+        0.6, abs=0.03
+    )
     noon = grid[:, :, 28][(grid["pv_kw"][:, 0, 28] > 0)]
     sky = noon["pv_forecast_kw"] / noon["pv_kw"]
     assert sky[:, 0] == approx(sky[:, 1])

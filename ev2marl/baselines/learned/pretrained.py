@@ -17,13 +17,12 @@ from ev2marl.tasks.view import View
 
 def decentralised(settings: Settings) -> Policy:
     """The policy of the case that is most like this one in its task, prices and drivers."""
-    name: str = settings.behaviour.statistics
     if settings.task.name == "tracking":
         return _Shipped("paper_tracking", settings)
     premium = _Shipped("paper_profit", settings)
     if settings.market.discharge_price_factor > 1:
         return premium
-    return _AloneByPrices(_Shipped(name, settings), premium)
+    return _AloneByPrices(_BySite(settings), premium)
 
 
 def pretrained(settings: Settings) -> Policy:
@@ -45,7 +44,7 @@ class _ByPrices(Policy):
 
     needs_reveal = plays_batches = True
 
-    def __init__(self, plain: Trained, premium: Trained) -> None:
+    def __init__(self, plain: Policy, premium: Policy) -> None:
         self._plain, self._premium = plain, premium
         self._pays_premium: Flags | None = None
 
@@ -69,7 +68,7 @@ class _ByPrices(Policy):
 
 
 class _Shipped(Trained):
-    """Says in the results which of the five it is."""
+    """Says in the results which one it is."""
 
     plays_batches = True
 
@@ -79,6 +78,40 @@ class _Shipped(Trained):
 
     def report(self) -> dict[str, float | int | str | bool]:
         return super().report() | {"trained_on": self._name}
+
+
+class _BySite(Policy):
+    """A replay's settings say nothing of its site, so the choice waits until that is shown."""
+
+    plays_batches = True
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._loaded = settings, dict[str, _Shipped]()
+        topology = settings.topology
+        listed = topology.stations if isinstance(topology.stations, tuple) else ()
+        has_battery = bool(topology.battery_kwh) or any(e.kind == "battery" for e in listed)
+        self._chosen = self._for(settings.uncertainty.stated_departure, has_battery, settings.task)
+
+    def objection(self, site: Site, task: Task) -> str | None:
+        return self._for(site.states_departures, site.has_battery, task).objection(site, task)
+
+    def act(self, view: View) -> Floats:
+        self._chosen = self._for(view.site.states_departures, view.site.has_battery, view.task)
+        return self._chosen.act(view)
+
+    def act_alone(self, observation: Any, *, station: str | None = None) -> Floats:
+        return self._chosen.act_alone(observation)
+
+    def report(self) -> dict[str, float | int | str | bool]:
+        return self._chosen.report()
+
+    def _for(self, states_departures: bool, has_battery: bool, task: Task) -> _Shipped:
+        name: str = self._settings.behaviour.statistics
+        if states_departures:
+            name = "campus" if has_battery and task.peak_per_kw else "uncertain"
+        if name not in self._loaded:
+            self._loaded[name] = _Shipped(name, self._settings)
+        return self._loaded[name]
 
 
 class _AloneByPrices(_ByPrices):
