@@ -90,13 +90,14 @@ class _BySite(Policy):
         topology = settings.topology
         listed = topology.stations if isinstance(topology.stations, tuple) else ()
         has_battery = bool(topology.battery_kwh) or any(e.kind == "battery" for e in listed)
-        self._chosen = self._for(settings.uncertainty.stated_departure, has_battery, settings.task)
+        is_unsure, has_network = settings.uncertainty.stated_departure, bool(settings.network)
+        self._chosen = self._named(settings.task, is_unsure, has_battery, has_network)
 
     def objection(self, site: Site, task: Task) -> str | None:
-        return self._for(site.states_departures, site.has_battery, task).objection(site, task)
+        return self._for(site, task).objection(site, task)
 
     def act(self, view: View) -> Floats:
-        self._chosen = self._for(view.site.states_departures, view.site.has_battery, view.task)
+        self._chosen = self._for(view.site, view.task)
         return self._chosen.act(view)
 
     def act_alone(self, observation: Any, *, station: str | None = None) -> Floats:
@@ -105,9 +106,13 @@ class _BySite(Policy):
     def report(self) -> dict[str, float | int | str | bool]:
         return self._chosen.report()
 
-    def _for(self, states_departures: bool, has_battery: bool, task: Task) -> _Shipped:
-        name: str = self._settings.behaviour.statistics
-        if states_departures:
+    def _for(self, site: Site, task: Task) -> _Shipped:
+        has_network = bool(site.wiring and site.wiring.network)
+        return self._named(task, site.states_departures, site.has_battery, has_network)
+
+    def _named(self, task: Task, is_unsure: bool, has_battery: bool, has_network: bool) -> _Shipped:
+        name: str = "feeder" if has_network else self._settings.behaviour.statistics
+        if is_unsure:
             name = "campus" if has_battery and task.peak_per_kw else "uncertain"
         if name not in self._loaded:
             self._loaded[name] = _Shipped(name, self._settings)
