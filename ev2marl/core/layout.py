@@ -4,6 +4,7 @@ Each is a NumPy record array: a kernel reads `port.energy_kwh`, and Python reads
 every port at once as `ports["energy_kwh"]`. What one port needs lies together in memory.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +19,19 @@ Indices = NDArray[np.uint32]
 Flags = NDArray[np.bool_]
 
 NEVER = 2**31 - 1
+LINE_BYTES = 64
 
 
 def record(**fields: Any) -> np.dtype[Any]:
     """A record type with the given fields."""
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Records:
+    """Zeros that begin on a cache line. Ports, meters and logs are whole lines long."""
+    size_bytes = math.prod(shape) * dtype.itemsize
+    memory = np.zeros(size_bytes + LINE_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.__array_interface__["data"][0] % LINE_BYTES)
 
 
 STATION = record(

@@ -1,6 +1,6 @@
 """Everything that a step changes, and how EVs come and go."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ev2marl.core.layout import (
     Integers,
     Record,
     Records,
+    aligned_zeros,
 )
 from ev2marl.core.site import SiteArrays
 
@@ -45,11 +46,12 @@ def initial_state(site: SiteArrays, episodes: Episodes, peak_so_far_kw: float = 
     envs, stations, sessions = len(episodes.start_s), len(site.stations), episodes.sessions
     trace_start = np.zeros(len(sessions) + 1, np.int64)
     np.cumsum(sessions["departure"] - sessions["arrival"], out=trace_start[1:])
+    zeros: Any = aligned_zeros if envs > 1 else np.zeros
     state = State(
-        ports=np.zeros((envs, site.stations["ports"].sum()), PORT),
-        meters=np.zeros((envs, stations), METER),
+        ports=zeros((envs, site.stations["ports"].sum()), PORT),
+        meters=zeros((envs, stations), METER),
         flows=np.zeros((envs, len(site.limits)), FLOW),
-        log=np.zeros((site.steps, envs), LOG),
+        log=zeros((site.steps, envs), LOG),
         transformer_ev_kw=np.zeros((site.steps, envs, len(site.transformers))),
         trace_kwh=np.zeros(trace_start[-1]),
         trace_start=trace_start,

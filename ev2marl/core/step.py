@@ -43,9 +43,11 @@ def step_site(
             episodes.prices[env, natural(station.tariff), t],
         )
         set_points = SetPoints(actions, *station_scales(station, state.ports[env], actions))
-        _run_devices(site, episodes, state, env, s, t, set_points, dissatisfaction_decay)
+        in_kwh, out_kwh = _run_devices(
+            site, episodes, state, env, s, t, set_points, dissatisfaction_decay
+        )
         _load_network(loadings, meter.power_kw, flows)
-        _bill(price, meter, log)
+        _bill(price, in_kwh, out_kwh, meter, log)
     _check_limits(site, episodes, state, env, t)
     _list_awake(state, env, t + 1)
 
@@ -60,8 +62,11 @@ def _run_devices(
     t: int,
     set_points: SetPoints,
     dissatisfaction_decay: float,
-) -> None:
-    """One station's batteries follow their set-points, and then its EVs leave and arrive."""
+) -> tuple[float, float]:
+    """One station's batteries follow their set-points, and then its EVs leave and arrive.
+
+    Gives the kWh that it took and that it gave.
+    """
     station, meter, per_hour = site.stations[s], state.meters[env, s], 1 / site.step_hours
     meter.unmet_kwh = meter.dissatisfaction = meter.battery_shortfall_kwh = 0.0
     in_kwh, out_kwh, wakes_at = 0.0, 0.0, NEVER
@@ -89,6 +94,7 @@ def _run_devices(
     state.wakes_at[env, s] = wakes_at
     meter.charged_kwh, meter.discharged_kwh = in_kwh, out_kwh
     meter.power_kw, meter.throughput_kwh = (in_kwh - out_kwh) * per_hour, in_kwh + out_kwh
+    return in_kwh, out_kwh
 
 
 @inner
@@ -113,9 +119,8 @@ def _load_network(loadings: Records, power_kw: float, flows: Records) -> None:
 
 
 @inner
-def _bill(price: Record, meter: Record, log: Record) -> None:
+def _bill(price: Record, in_kwh: float, out_kwh: float, meter: Record, log: Record) -> None:
     """What a station's energy earned or cost."""
-    in_kwh, out_kwh = meter.charged_kwh, meter.discharged_kwh
     meter.profit = profit = out_kwh * price.discharge - in_kwh * price.charge
     log.charged_kwh += in_kwh
     log.discharged_kwh += out_kwh

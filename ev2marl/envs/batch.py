@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from ev2marl.core.layout import Flags, Floats, Floats32, Integers
 from ev2marl.envs import results
+from ev2marl.envs.central_state import CentralState
 from ev2marl.envs.graph import station_edges
 from ev2marl.envs.seeding import Seed
 from ev2marl.envs.setup import Case, set_up
 from ev2marl.envs.spaces import Observer, StationActions, action_space
-from ev2marl.observations.features import Features
 from ev2marl.scenario import Scenario
 from ev2marl.tasks.custom import MetricFunction, ObservationFunction, RewardFunction
 from ev2marl.tasks.view import View
@@ -26,7 +26,8 @@ class BatchChargingEnv:
     After `reset(seed=s)`, env `k` plays the episode of `parallel_env(...).reset(seed=s + k)`. All
     envs end together and do not reset themselves; the last info holds `metrics` as arrays over
     envs. `threads` step parts of the batch side by side, with the same results; it is 1 unless you
-    ask, so that many processes never compete for cores. The other arguments are `parallel_env`'s.
+    ask, so that many processes never compete for cores. With `copy=False` the observations
+    are read-only, and the next step overwrites them. The other arguments are `parallel_env`'s.
     """
 
     def __init__(
@@ -36,12 +37,13 @@ class BatchChargingEnv:
         *,
         num_envs: int = 1,
         threads: int = 1,
+        copy: bool = True,
         observation: ObservationFunction | None = None,
         reward: RewardFunction | None = None,
         metrics: Mapping[str, MetricFunction] | None = None,
     ) -> None:
         setup = set_up(case, overrides, observation=observation, reward=reward, metrics=metrics)
-        self._observe = Observer(setup, num_envs, flat=False, threads=threads)
+        self._observe = Observer(setup, num_envs, flat=False, threads=threads, reuses=not copy)
         self._simulation = simulation = self._observe.simulation
         self.site = site = simulation.site
         self.task = simulation.task
@@ -51,28 +53,31 @@ class BatchChargingEnv:
         self.agent_observation_space = self._observe.space()
         self.agent_action_space = action_space(site, site.widest)
         self._actions = StationActions(site)
-        self._state_features = Features.of(site, self.task, observe="broadcast")
-        self._state_cells = self._state_features.distinct(site)
-        self.state_space = Box(-1.0, 1.0, self._state_cells.shape, np.float32)
+        self._state = CentralState(simulation)
+        self.state_space = Box(-1.0, 1.0, (self._state.size,), np.float32)
 
     def reset(
         self, seed: Seed = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         """Start new episodes. `seed` is the first env's, or a list with one for each env."""
+        self._state.forget()
         self._simulation.reset(seed)
+        self._state.prepare()
         return self._observe(), {}
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Flags, Flags, dict[str, Any]]:
         """Run one step in every env."""
         simulation = self._simulation
+        self._state.forget()
         rewards = simulation.step(self._actions.from_array(actions, self.num_envs))
+        self._state.prepare()
         info = {"metrics": self.metrics()} if simulation.done else {}
         terminated = np.full(self.num_envs, simulation.done)
         return self._observe(), rewards, terminated, np.zeros(self.num_envs, np.bool_), info
 
     def state(self) -> Floats32:
         """`parallel_env`'s `state()` for every env. Each row lies in `state_space`."""
-        return self._state_in(self._simulation.observe(self._state_features))
+        return self._state()
 
     def edges(self) -> Integers:
         """`parallel_env`'s `edges()`, which all envs share."""
@@ -96,6 +101,3 @@ class BatchChargingEnv:
 
     def close(self) -> None:
         """Nothing needs releasing; this is here for code that closes every env."""
-
-    def _state_in(self, seen: Floats32) -> Floats32:
-        return seen.reshape(self.num_envs, -1).take(self._state_cells, axis=1)

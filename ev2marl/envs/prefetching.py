@@ -9,11 +9,21 @@ from typing import Any
 
 from ev2marl.compiler.intrinsics import natural, prefetch
 from ev2marl.compiler.jit import inner
-from ev2marl.core.layout import GRID, LOG, PORT, PRICE, SESSION, Episodes, Floats, Floats32
+from ev2marl.core.layout import (
+    GRID,
+    LINE_BYTES,
+    LOG,
+    PORT,
+    PRICE,
+    SESSION,
+    Episodes,
+    Floats,
+    Floats32,
+)
 from ev2marl.core.site import SiteArrays
 from ev2marl.core.state import State
 
-LINE_BYTES, NUMBER_BYTES = 64, 8
+NUMBER_BYTES = 8
 PORT_BYTES, SESSION_BYTES, LOG_BYTES = PORT.itemsize, SESSION.itemsize, LOG.itemsize
 # As far ahead as observations look at steps of 15 minutes, with and without an EV there.
 GRID_STEPS, IDLE_GRID_STEPS, PRICE_STEPS = 18, 2, 27
@@ -24,9 +34,14 @@ ROW_BYTES, MOST_QUARTER_BYTES = 128, 1024
 
 
 @inner
-def _load(place: Any, first_byte: int, size_bytes: int) -> None:
+def _load_aligned(place: Any, first_byte: int, size_bytes: int) -> None:
     for line in range((size_bytes + LINE_BYTES - 1) // LINE_BYTES):
         prefetch(place, first_byte + line * LINE_BYTES)
+
+
+@inner
+def _load(place: Any, first_byte: int, size_bytes: int) -> None:
+    _load_aligned(place, first_byte, size_bytes)
     prefetch(place, first_byte + size_bytes - 1)
 
 
@@ -34,20 +49,21 @@ def _load(place: Any, first_byte: int, size_bytes: int) -> None:
 def observation(observation: Floats32, quarter: int) -> None:
     """A quarter of the memory that an env's observation will be written to."""
     size_bytes = natural(min(observation.nbytes // 4, MOST_QUARTER_BYTES))
-    _load(observation, quarter * size_bytes, size_bytes)
+    _load_aligned(observation, quarter * size_bytes, size_bytes)
 
 
 @inner
 def state(
     site: SiteArrays, state: State, env: int, t: int, actions: Floats, rewards: Floats
 ) -> None:
-    """The step's rows, and the first port of each station that is awake."""
+    """The step's rows, and the meter and first port of each station that is awake."""
     prefetch(state.log, t * state.log.strides[0] + (env + 1) * LOG_BYTES - 1)
     _load(actions, env * actions.strides[0], ROW_BYTES)
     _load(rewards, env * rewards.strides[0], ROW_BYTES)
     for k in range(state.awake_count[env]):
         s = state.awake[env, k]
-        _load(state.ports[env, natural(site.stations[s].first_port)], 0, PORT_BYTES)
+        _load_aligned(state.ports[env, natural(site.stations[s].first_port)], 0, PORT_BYTES)
+        prefetch(state.meters[env, s], 0)
 
 
 @inner

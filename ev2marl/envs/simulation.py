@@ -41,7 +41,8 @@ _step_wired = unchecked(step_wired)
 class Simulation:
     """Draws episodes, steps them, and gives built-in observations as [env, station, feature].
 
-    With `as_in_paper`, observations are instead the paper's, as [env, 1, entry].
+    With `as_in_paper`, observations are instead the paper's, as [env, 1, entry]. With `reuses`,
+    each step of an episode writes them into the same array.
     """
 
     episodes: Episodes
@@ -52,7 +53,12 @@ class Simulation:
     past_actions: list[bytes]  # as they were played, and only in a batch of one
 
     def __init__(
-        self, setup: Setup, num_envs: int = 1, as_in_paper: bool = False, threads: int = 1
+        self,
+        setup: Setup,
+        num_envs: int = 1,
+        as_in_paper: bool = False,
+        threads: int = 1,
+        reuses: bool = False,
     ) -> None:
         for key, count in (("num_envs", num_envs), ("threads", threads)):
             if not is_whole(count) or count < 1:
@@ -70,7 +76,7 @@ class Simulation:
         self._memory_share = check_memory(
             site, self.num_envs, math.prod(self.observation_shape[1:])
         )
-        self._writer = self._new_writer(self.features, as_in_paper)
+        self._writer = self._new_writer(self.features, as_in_paper)._replace(rewrites=reuses)
         threads = min(int(threads), self.num_envs, usable_cores() if IS_COMPILED else 1)
         self._pool = None
         if threads > 1:
@@ -120,13 +126,15 @@ class Simulation:
             self.require_running()
         # Ctrl-C arrives as the kernel returns. Carrying on would then run its step twice.
         self._unfinished = True
-        if self.safety is not None and np.isfinite(actions).all():
-            actions = self.safety(self.episodes, self.state.ports, self.t, actions)
-        observations = np.empty(self.observation_shape, np.float32)
+        observations = self.observations
+        if not self._writer.rewrites:
+            observations = np.empty(self.observation_shape, np.float32)
         rewards = np.empty(self._reward_shape)
         if self._published is not None and np.isfinite(actions).all():
             self._published.advance_to(self.t + 1)
-        if not self._advance(actions, rewards, observations):
+        if self.safety is not None and np.isfinite(actions).all():
+            actions = self._advance_safely(self.safety, actions, rewards, observations)
+        elif not self._advance(actions, rewards, observations):
             self._unfinished = False
             env, port = np.argwhere(~np.isfinite(actions))[0]
             where = f" in env {env}" if self.num_envs > 1 else ""
@@ -188,7 +196,14 @@ class Simulation:
         return wired.circuit.gauges.copy()
 
     def lend_observations(self) -> Floats32:
-        """`observations`, for a caller who may edit them. A view then observes afresh."""
+        """`observations`, for a caller who may edit them. A view then observes afresh.
+
+        Those that are reused are lent read-only, as the next step builds on them.
+        """
+        if self._writer.rewrites:
+            lent = self.observations.view()
+            lent.flags.writeable = False
+            return lent
         self._lent = True
         return self.observations
 
@@ -261,11 +276,32 @@ class Simulation:
         self, actions: Floats, rewards: Floats, seen: Floats32, other: writer.Writer | None = None
     ) -> bool:
         world, t, envs, by = self._world, self.t, self.num_envs, other or self._writer
-        if self._pool is not None and len(actions):
+        if self._pool is not None and len(actions) and self.safety is None:
             return self._pool.step(world, t, (actions, rewards, seen), self._wired)
         if self._wired:
             return _step_wired(self._wired[0], *world, by, 0, envs, t, actions, rewards, seen)
         return _step_and_observe(*world, by, 0, envs, t, actions, rewards, seen)
+
+    def _advance_safely(
+        self, safety: SafetyLayer, actions: Floats, rewards: Floats, seen: Floats32
+    ) -> Floats:
+        """Repair finite actions, play them, and give them."""
+        repaired = np.empty_like(actions)
+        writers = self._pool.writers if self._pool else [self._writer]
+
+        def play(member: int, envs: slice) -> None:
+            repaired[envs] = safety(self.episodes, self.state.ports, self.t, actions, envs)
+            part = (writers[member], envs.start, envs.stop, self.t, repaired, rewards, seen)
+            if self._wired:
+                _step_wired(self._wired[member], *self._world, *part)
+            else:
+                _step_and_observe(*self._world, *part)
+
+        if self._pool is None:
+            play(0, slice(0, self.num_envs))
+        else:
+            self._pool.spread(play, self.num_envs)
+        return repaired
 
     def _last_amounts(self) -> Floats:
         return amounts_by_station(self.site.arrays, self.episodes, self.state, self.t - 1)

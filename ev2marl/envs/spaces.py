@@ -19,10 +19,12 @@ from ev2marl.tasks.custom import finite_array, is_batched
 class Observer:
     """Gives a simulation's observations, [env, station, feature] or, if `flat`, [env, entry]."""
 
-    def __init__(self, setup: Setup, num_envs: int, flat: bool, threads: int = 1) -> None:
+    def __init__(
+        self, setup: Setup, num_envs: int, flat: bool, threads: int = 1, reuses: bool = False
+    ) -> None:
         self._function, self._flat = setup.observation, flat
         as_in_paper = flat and not self._function and setup.source.task.flat_observation == "paper"
-        self.simulation = simulation = Simulation(setup, num_envs, as_in_paper, threads)
+        self.simulation = simulation = Simulation(setup, num_envs, as_in_paper, threads, reuses)
         self._picked: Integers | None = None
         self._shape: tuple[int, ...] | None = None
         self.size, self._bound = simulation.observation_shape[-1], 1.0

@@ -23,7 +23,7 @@ from ev2marl.envs.wired import Wired, step_wired
 from ev2marl.observations.writer import Writer
 from ev2marl.tasks.ledger import Ledger
 
-SLICES_PER_THREAD = 16
+SLICES_PER_THREAD, LONG_SLICES_PER_THREAD = 16, 2
 # After 5 to 20 ms without a step, a helper sleeps. With less, one that a busy host holds up for a
 # time slice keeps falling asleep.
 PATIENCE_YIELDS = 20_000
@@ -58,7 +58,7 @@ class StepPool:
     """The calling thread and its helpers, each with a `Writer` of its own."""
 
     def __init__(self, writers: list[Writer]) -> None:
-        self._writers, self.threads = writers, len(writers)
+        self.writers, self.threads = writers, len(writers)
         self._work: Work | None = None
         self._has_stepped = False
         self._start_afresh()
@@ -74,6 +74,22 @@ class StepPool:
         started = self._started(job)
         return job if started is None else started.result
 
+    def spread(self, job: Callable[[int, slice], object], envs: int) -> None:
+        """Run `job(member, some envs)` over all envs, for work so long that waking costs nothing."""
+        slices = min(self.threads * LONG_SLICES_PER_THREAD, envs)
+        waiting = iter(range(slices))
+
+        def work(member: int) -> None:
+            for part in waiting:
+                job(member, slice(part * envs // slices, (part + 1) * envs // slices))
+
+        members = range(1, self.threads) if self._has_stepped else ()
+        helping = [self._started(functools.partial(work, member)) for member in members]
+        work(0)
+        for started in filter(None, helping):
+            started.cancel() or started.result()
+        self._has_stepped = True
+
     def step(self, world: World, t: int, arrays: Arrays, wired: Sequence[Wired] = ()) -> bool:
         """`step_and_observe` for all envs, or with `wired` for each thread, `step_wired`.
 
@@ -81,7 +97,7 @@ class StepPool:
         """
         self._notice_fork()
         threads, join = self.threads, _join_wired if wired else _join_plain
-        tools = [(each, wired[k] if wired else None) for k, each in enumerate(self._writers)]
+        tools = [(each, wired[k] if wired else None) for k, each in enumerate(self.writers)]
         if self._work is None:
             claims = np.zeros(min(threads * SLICES_PER_THREAD, len(arrays[0])), np.int64)
             self._work = Work(*world, threads, np.zeros(BOARD_SIZE, np.int64), claims)
@@ -97,11 +113,11 @@ class StepPool:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Threads cannot be pickled, so a copy starts its own.
-        return StepPool, (self._writers,)
+        return StepPool, (self.writers,)
 
     def _start_afresh(self) -> None:
         self._process = os.getpid()
-        self._pool = ThreadPoolExecutor(len(self._writers) - 1, "ev2marl")
+        self._pool = ThreadPoolExecutor(len(self.writers) - 1, "ev2marl")
         self._helping: dict[int, Future[Any] | None] = {}
 
     def _notice_fork(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ev2marl.core.layout import Flags, Floats32
+from ev2marl.core.layout import Flags
 from ev2marl.envs import results
 from ev2marl.envs.batch import BatchChargingEnv
 from ev2marl.envs.setup import Case
@@ -37,11 +37,6 @@ class TrainingBatch(BatchChargingEnv):
         mask = np.zeros((self.num_envs, len(site.agents), site.widest), np.bool_)
         mask[:, site.port_station, site.port_slot] = self._simulation.state.ports["plugged"]
         return mask
-
-    def state_after(self, observations: Floats32) -> Floats32:
-        """`state()`, read from the latest observations, still unedited, if they hold it."""
-        holds_it = self.features == self._state_features
-        return self._state_in(observations) if holds_it else self.state()
 
 
 def by_site(metrics: dict[str, NDArray[Any]]) -> list[dict[str, float]]:

@@ -122,7 +122,7 @@ class TorchrlEnv(EnvBase):  # type: ignore[misc]
             values[..., 0] = [metrics[name] for name in names]
         root = {key: np.full((*sites, 1), metrics is not None) for key in ("done", "terminated")}
         if self._has_state:
-            root["state"] = batch.state_after(observations)
+            root["state"] = batch.state()
         group = {"observation": observations, "mask": batch.plugged(), **paid}
         packed = self._tensors(root, sites)
         packed[GROUP] = self._tensors(group, self._rows)

@@ -42,6 +42,7 @@ class Writer(NamedTuple):
     tallies: Records  # TALLY [limit]
     outlook: Records  # OUTLOOK [limit, step]
     cheaper: Integers  # see `AtPort`
+    rewrites: bool = False  # whether it is handed the rows that it wrote in the last step
 
 
 def writer_for(features: Features, site: Site, form: int = STATIONS) -> Writer:
@@ -104,7 +105,8 @@ def write_ports(
     for tally in writer.tallies:
         tally.plugged = tally.plugged_kw = tally.wanting_kw = 0.0
         tally.steady_kw = tally.urgent_kw = 0.0
-    copy_into(out, writer.blank, out.size)
+    if not (writer.rewrites and t):
+        copy_into(out, writer.blank, out.size)
     ports, cheaper, tariff, counted = state.ports[env].view(KNOWN_PORT), writer.cheaper, -1, 0
     for k in range(state.awake_count[env]):
         s = state.awake[env, k]
@@ -130,6 +132,10 @@ def write_ports(
                 at = AtPort(port, station, t, site.step_hours, prices, stay, cheaper, *demand)
                 _write_port(at, writer.columns, out, s, s + 1, slot * writer.port_size)
                 _report(at, loadings_at(site, station), writer.tallies)
+            elif writer.rewrites:
+                exists = writer.head_size + slot * writer.port_size
+                for column in range(exists + 1, exists + writer.port_size):
+                    out[s, natural(column)] = 0.0
 
 
 @inner

@@ -60,17 +60,20 @@ class SafetyLayer:
         """Start counting changes anew."""
         self._changes = np.zeros(envs, CHANGES)
 
-    def __call__(self, episodes: Episodes, ports: Records, t: int, actions: Floats) -> Floats:
-        """Repaired `actions[env, port]`, which must be finite."""
-        return self._repaired(
-            Known(self._site.arrays, episodes, slice(0, len(ports)), t), ports, actions
-        )
+    def __call__(
+        self, episodes: Episodes, ports: Records, t: int, actions: Floats, envs: slice | None = None
+    ) -> Floats:
+        """Repaired `actions[env, port]`, which must be finite, of all envs or only of `envs`."""
+        envs = envs or slice(0, len(ports))
+        known = Known(self._site.arrays, episodes, envs, t)
+        return self._repaired(known, ports[envs], actions[envs], self._changes[envs])
 
     def for_view(self, view: View, actions: Floats) -> Floats:
         """Repaired `actions[1, port]` for the one site that `view` shows, as [port]."""
         if not np.isfinite(actions).all():
             raise InputError("Actions must be finite numbers.")
-        return np.asarray(self._repaired(view._known, view.ports[np.newaxis], actions)[0])
+        ports = view.ports[np.newaxis]
+        return np.asarray(self._repaired(view._known, ports, actions, self._changes)[0])
 
     def metrics(self) -> dict[str, NDArray[Any]]:
         """The energy that the layer moved, and the share of plugged-in ports' steps it changed."""
@@ -80,10 +83,10 @@ class SafetyLayer:
             "safety_changed_share": changes["changed"] / np.maximum(changes["decisions"], 1),
         }
 
-    def _repaired(self, known: Known, ports: Records, actions: Floats) -> Floats:
+    def _repaired(self, known: Known, ports: Records, actions: Floats, changes: Records) -> Floats:
         site, reveal = self._site, self._rules.reveal
         if not site.wiring:
-            return self._by_sums(known, ports, actions, self._changes)
+            return self._by_sums(known, ports, actions, changes)
         fitter = Fitter(site, known, known_ports(ports, reveal), reveal)
         proposed_a = fitter.pilots_a(fitter.currents_a(actions))
         uncounted = np.zeros(len(ports), CHANGES)
@@ -93,7 +96,7 @@ class SafetyLayer:
         is_hastened = wanted_a > proposed_a.clip(0)
         wanted_a = np.where(is_hastened, *(fitter.pilots_a(wanted_a, up) for up in (True, False)))
         fitted_a = fitter.fitted_a(wanted_a, fitter.by_urgency())
-        _count(ports.view(KNOWN_PORT), proposed_a, fitted_a, site.step_hours, self._changes)
+        _count(ports.view(KNOWN_PORT), proposed_a, fitted_a, site.step_hours, changes)
         is_kept = np.isclose(fitted_a, proposed_a, rtol=1e-12).all(axis=1, keepdims=True)
         return np.where(is_kept, actions, fitter.actions(fitted_a))
 

@@ -9,7 +9,7 @@ from ev2marl.core.layout import Episodes, Floats
 from ev2marl.core.site import Site, SiteArrays
 from ev2marl.core.state import State
 from ev2marl.scenario import Task
-from ev2marl.tasks.terms import TASKS, OwnTerm, SharedTerm, Step, has_term
+from ev2marl.tasks.terms import ALWAYS_REPORTED, TASKS, OwnTerm, SharedTerm, Step, has_term
 
 LOCAL, TEAM, DIFFERENCE = range(3)
 _KINDS = dict.fromkeys(kind for kinds in TASKS.values() for kind in kinds)
@@ -52,11 +52,15 @@ def amounts_by_station(site: SiteArrays, episodes: Episodes, state: State, t: in
 
 def _payer(kind: type[SharedTerm]) -> Any:
     term, shares_vanish = ALL_TERMS.index(kind), kind.shares_vanish
+    is_always_measured = kind in ALWAYS_REPORTED
     total, share, added = kind.total, kind.share, kind.added
 
     @inner
     def pay_shared(step: Step, ledger: Ledger, env: int, rewards: Floats) -> None:
-        amount, weight = total(step), ledger.weights[term]
+        weight = ledger.weights[term]
+        if not (weight or is_always_measured):
+            return
+        amount = total(step)
         ledger.amounts[env, term] += amount
         step.log.reward += weight * amount
         if weight and ledger.credit == DIFFERENCE:
@@ -72,6 +76,7 @@ def _payer(kind: type[SharedTerm]) -> Any:
 _own_amounts = tupled([kind.amount for kind in _OWN], "step, s")
 _NO_AMOUNTS = (0.0,) * len(_OWN)
 _plus = unrolled("a, b", ["return " + "".join(f"a[{k}] + b[{k}], " for k in range(len(_OWN)))])
+_add_to = unrolled("a, b", [f"a[{k}] += b[{k}]" for k in range(len(_OWN))])
 _dot = unrolled("a, b", ["return " + " + ".join(f"a[{k}] * b[{k}]" for k in range(len(_OWN)))])
 _parts = tupled([kind.amount for kind in _OWN] + [kind.share for kind in _SHARED], "step, s")
 _pay_shared = tupled([_payer(kind) for kind in _SHARED], "step, ledger, env, rewards")
@@ -104,8 +109,8 @@ def pay(
         amounts = _own_amounts(step, s)
         rewards[s] = paid = _dot(ledger.weights, amounts)
         team, sums = team + paid, _plus(sums, amounts)
-    for term in range(len(sums)):
-        ledger.amounts[env, term] += sums[term]
+    if state.awake_count[env]:
+        _add_to(ledger.amounts[env], sums)
     step.log.reward = team
     _pay_shared(step, ledger, env, rewards)
     for s in range(len(rewards) if ledger.credit == TEAM else 0):

@@ -56,9 +56,9 @@ def test_helpers_take_slices_and_then_go_to_sleep():
     for _ in range(200):
         played(env)
         env.reset()
-        if team._writers[1].moment["clock_s"] > 0:
+        if team.writers[1].moment["clock_s"] > 0:
             break
-    assert team._writers[1].moment["clock_s"] > 0
+    assert team.writers[1].moment["clock_s"] > 0
     played(env, 2)
     assert team._helping[1].result(timeout=120)
 
