@@ -64,7 +64,7 @@ def costs(by_kind: dict[str, Tables]) -> Iterator[str]:
 
 
 def run(study: Study) -> None:
-    days, campus_days = (2, 2) if study.quick else (DAYS, CAMPUS_DAYS)
+    days, campus_days = (1, 1) if study.quick else (DAYS, CAMPUS_DAYS)
     kinds = ("None", "All") if study.quick else KINDS
     by_kind = {kind: played(study, "workplace", kind, days) for kind in kinds}
     oracle = played(study, "workplace", "All", days, ["oracle"])

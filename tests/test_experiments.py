@@ -49,6 +49,13 @@ def test_the_network_study_runs_in_quick_mode(tmp_path, monkeypatch, capsys):
     assert published() == before
 
 
+def test_the_cost_of_uncertainty_is_measured_in_quick_mode(tmp_path, monkeypatch, capsys):
+    before = published()
+    run("uncertainty", monkeypatch, "--quick", "--work", tmp_path)
+    assert capsys.readouterr().out.count("| `robust_mpc` |") == 3
+    assert published() == before
+
+
 def test_the_benchmark_runs_in_quick_mode(monkeypatch, capsys):
     run("benchmark", monkeypatch, "--quick")
     assert "| The same with two threads | one thread |" in capsys.readouterr().out

@@ -75,7 +75,7 @@ class StepPool:
         return job if started is None else started.result
 
     def spread(self, job: Callable[[int, slice], object], envs: int) -> None:
-        """Run `job(member, some envs)` over all envs, for work so long that waking costs nothing."""
+        """Run `job(member, some envs)` over all envs. It is for work that outlasts waking."""
         slices = min(self.threads * LONG_SLICES_PER_THREAD, envs)
         waiting = iter(range(slices))
 
