@@ -14,8 +14,8 @@ from tests.builders import CASES, ROOT
 PARTS = ("topology", "fleet", "behaviour", "market", "grid", "task")
 
 
-def test_the_seven_cases_exist():
-    assert sorted(cases()) == sorted(CASES)
+def test_the_cases_exist():
+    assert sorted(cases()) == sorted([*CASES, "feeder", "rural_feeder", "caltech"])
 
 
 @pytest.mark.parametrize("choice", [f"{g}={name}" for g in PARTS for name in options(g)])
