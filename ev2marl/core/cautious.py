@@ -38,14 +38,14 @@ class CautiousLimits(NamedTuple):
 
 @functools.lru_cache(maxsize=4)
 def cautious_limits(site: Site) -> CautiousLimits:
-    """Those of a site whose wiring has limits."""
+    """Those of a site with wiring."""
     assert site.wiring is not None
     arrays, response = site.wiring.arrays, response_of(site.wiring, len(site.transformers))
     currents, voltages = slice(arrays.first_voltage), slice(arrays.first_voltage, None)
-    sag = np.full(len(arrays.highest), response.idle.max() / site.wiring.band_pu[0])
+    sag = np.full(len(arrays.highest), response.idle.max(initial=0.0) / site.wiring.band_pu[0])
     sag[3 * len(arrays.branches) : arrays.first_voltage] = 1.0
     by_ev = response.by_ev * sag[:, np.newaxis, np.newaxis]
-    by_base = response.by_base.real.reshape(len(sag), -1)
+    by_base = response.by_base.real.reshape(len(sag), 2 * len(site.transformers))
     rise, fall = arrays.highest - response.idle, response.idle - arrays.lowest
 
     def merged(gauges: slice, shares: Floats, way: int, up: Floats, down: Floats) -> list[Floats]:

@@ -23,7 +23,7 @@ from ev2marl.observations.queue.sums import (
     even_share_of,
     sort_queue,
 )
-from ev2marl.observations.queue.wired import Ways, add_ways
+from ev2marl.observations.queue.wired import Ways, add_ways, round_offers
 from ev2marl.observations.writer import STAY_HOURS, blocks_of
 
 # An arrival counts as recent by a weight that decays over this time.
@@ -53,7 +53,7 @@ class QueueWriter:
         if self._has_peak:
             everyone = [(s, len(site.limits), 1.0) for s in range(len(site.agents))]
             loadings = np.append(loadings, np.array(everyone, LOADING)).astype(LOADING)
-        self._cautious = cautious_limits(site) if site.wiring and site.wiring.has_limits else None
+        self._cautious = cautious_limits(site) if site.wiring else None
         self._horizon = steps = round(STAY_HOURS / site.step_hours) + 1
         integers = np.zeros((2, ports), np.int64)
         self._work = _Work(
@@ -86,10 +86,12 @@ class QueueWriter:
             prices[way] += self._carbon_per_kg / 1000 * known.carbon_g_per_kwh(steps)[:, np.newaxis]
         series = outlook, prices, known.past_setpoints_kw(self._horizon)
         ways = None
-        if cautious := self._cautious:
+        if (cautious := self._cautious) and (wiring := self._site.wiring):
             on_the_way = cautious.outlook(known.load_and_pv_kw(steps))
             scratch = np.empty(len(cautious.shares)), np.empty(self._site.ports, np.int64)
-            ways = Ways(cautious.shares, on_the_way, *scratch)
+            ways = Ways(
+                cautious.shares, on_the_way, wiring.arrays.feeds, wiring.arrays.pilots_a, *scratch
+            )
         _write(
             self._site.arrays,
             ports.view(KNOWN_PORT),
@@ -127,6 +129,8 @@ def _write(
                     terms,
                     work.reports[own],
                 )
+        if ways is not None:
+            round_offers(ways, ports[env], terms.step_hours, work.reports)
         fleet, running = work.fleet[0], work.scratch.due_kwh
         count_fleet(ports[env], work.reports, t, setpoints_kw[env, -1], fleet)
         if not fleet.evs:

@@ -77,7 +77,7 @@ def test_the_linear_rows_are_near_the_true_flow_at_light_load(case):
     assert rows.true_slack(40 * power_kw).min() < 0
 
 
-@pytest.mark.parametrize("case", ["feeder", "caltech"])
+@pytest.mark.parametrize("case", ["feeder", "caltech", "campus"])
 def test_a_station_decides_from_its_own_row(case):
     env, rule = ev2marl.parallel_env(case, ["observe=queue"]), ev2marl.make_policy("local_rule")
     seen, _ = env.reset(seed=0)
@@ -89,3 +89,11 @@ def test_a_station_decides_from_its_own_row(case):
             )
         seen = env.step(dict(zip(env.agents, actions[:, np.newaxis], strict=True)))[0]
     assert env.metrics()["energy_charged_kwh"] > 0
+
+
+@pytest.mark.parametrize("name", ["least_laxity", "alap", "local_rule"])
+def test_a_need_between_two_pilots_gets_the_higher(name):
+    day = scenario(
+        stations=[station(pilots_a=[4, 10])], sessions=[session(max_ac_kw=9, desired_kwh=75)]
+    )
+    assert ev2marl.evaluate(day, [name])["unmet_kwh"][0] == pytest.approx(0, abs=1e-6)

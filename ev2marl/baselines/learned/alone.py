@@ -72,7 +72,9 @@ def queue_layout(row: Floats32) -> Features:
     possible = [each for each in _layouts_of_length(len(row)) if each.observe == "queue"]
     if len(possible) > 1:
         possible = [each for each in possible if _could_be(each, row)]
-    if len(possible) != 1:
+    # These two blocks are as long as each other, lie in one place, and no rule reads either.
+    alike = {(e.reveal, e.ports, frozenset(e.extras) - {"carbon", "voltage"}) for e in possible}
+    if len(alike) != 1:
         raise InputError(
             f"This observation of {len(row)} values is not a station's under observe=queue. "
             'Make the env with overrides=["observe=queue"].'
@@ -152,11 +154,16 @@ def _layouts_of_length(length: int) -> tuple[Features, ...]:
 
 
 def _could_be(features: Features, row: Floats32) -> bool:
-    """Whether real ports come first, flags are flags, and empty ports show nothing else."""
+    """Whether real ports come first, flags are flags, rooms agree, and empty ports are blank."""
     ports = row[len(features.head) :].reshape(features.ports, -1)
     exists, plugged = row[port_columns(features, ("exists", "plugged"))].T
+    head = dict(zip(features.head, row.tolist(), strict=False))
+    rooms = [
+        [head.get(f"{r}_per_{x}", 0) for x in ("port", "ev")] for r in ("headroom", "peak_room")
+    ]
     return bool(
-        np.isin([exists, plugged], (0, 1)).all()
+        np.isin([*exists, *plugged, head.get("is_battery", 0)], (0, 1)).all()
+        and all(abs(port) < 1 and (ev == 0 or ev * port > 0) for port, ev in rooms)
         and exists[0] == 1
         and (np.diff(exists) <= 0).all()
         and (plugged <= exists).all()

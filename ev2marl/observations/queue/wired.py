@@ -1,10 +1,14 @@
-"""What the cables, fuses and voltages on a port's way to the source add to its place."""
+"""What the cables, fuses and voltages on a port's way to the source add to its place.
+
+Pilots change what it reports, too.
+"""
 
 from typing import NamedTuple
 
 from ev2marl.compiler.jit import inner
-from ev2marl.core.battery import least_charge_kw
+from ev2marl.core.battery import least_charge_kw, respond
 from ev2marl.core.layout import Floats, Integers, Records
+from ev2marl.core.wiring import pilot_for
 from ev2marl.observations.queue.reports import Terms
 from ev2marl.observations.queue.sums import Scratch, add_excesses, sort_queue
 
@@ -13,12 +17,27 @@ ROUNDING_KW = 1e-3
 
 
 class Ways(NamedTuple):
-    """The limits of `core/cautious.py`, with scratch space."""
+    """The limits of `core/cautious.py` and the pilots, with scratch space."""
 
     shares: Floats  # [limit, station, phases in use - 1]
     outlook: Records  # OUTLOOK [env, limit, step]
+    feeds: Records  # FEED [station]
+    pilots_a: Floats
     left_kw: Floats  # [limit]
     queue: Integers  # [k] the site's EVs, the most urgent first
+
+
+@inner
+def round_offers(ways: Ways, ports: Records, hours: float, reports: Records) -> None:
+    """An action rounds down to a pilot, so what is worth offering is the pilot above."""
+    for p, port in enumerate(ports):
+        feed, report = ways.feeds[port.station], reports[p]
+        if port.plugged and feed.first_pilot < feed.end_pilot:
+            offer_a = pilot_for(feed, ways.pilots_a, report.offer_kw / port.kw_per_a, True)
+            must_a = pilot_for(feed, ways.pilots_a, report.must_kw / port.kw_per_a, True)
+            report.offer_kw, report.must_kw = offer_a * port.kw_per_a, must_a * port.kw_per_a
+            if offer_a:
+                report.take_kw = respond(port, max(offer_a, port.min_charge_a), hours)[1] / hours
 
 
 @inner
@@ -87,6 +106,11 @@ def _add_rooms(
             place.draw_room_kw, used_kw = room_kw, min(reports[p].take_kw, room_kw)
             if room_kw < min(least_charge_kw(port), reports[p].take_kw) - ROUNDING_KW:
                 used_kw = 0.0
+            elif room_kw < reports[p].take_kw - ROUNDING_KW:
+                feed = ways.feeds[port.station]
+                used_kw = port.kw_per_a * pilot_for(
+                    feed, ways.pilots_a, room_kw / port.kw_per_a, False
+                )
         else:
             place.feed_room_kw, used_kw = room_kw, min(reports[p].feed_kw, room_kw)
         for limit in range(len(left_kw) if used_kw > 0 else 0):
