@@ -72,6 +72,7 @@ def queue_layout(row: Floats32) -> Features:
     possible = [each for each in _layouts_of_length(len(row)) if each.observe == "queue"]
     if len(possible) > 1:
         possible = [each for each in possible if _could_be(each, row)]
+    possible = [each for each in possible if not each.extras] or possible
     # These two blocks are as long as each other, lie in one place, and no rule reads either.
     alike = {(e.reveal, e.ports, frozenset(e.extras) - {"carbon", "voltage"}) for e in possible}
     if len(alike) != 1:
@@ -114,6 +115,8 @@ def _layout(design: Design, row: Floats32) -> Features:
         possible = tuple(each for each in possible if _could_be(each, row)) or possible
     fitting = [each for each in possible if fits(each)]
     fitting = [each for each in fitting if offered(each) == design.inputs] or fitting
+    # Optional blocks make up almost any length, so a layout with none comes first.
+    fitting = [each for each in fitting if not each.extras] or fitting
     if len({columns_read(each) for each in fitting}) == 1:
         return fitting[0]
     if fitting:
