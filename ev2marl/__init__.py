@@ -7,6 +7,7 @@ import gymnasium
 import pettingzoo
 
 from ev2marl import _compat
+from ev2marl.support.collector import collector_paused
 from ev2marl.support.errors import DataWarning, InputError
 from ev2marl.support.version import __version__ as __version__
 
@@ -75,7 +76,8 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         return _compat.released(__name__, name)
     module, _, attribute = _HOMES[name].partition(":")
-    return getattr(importlib.import_module(f"ev2marl.{module}"), attribute or name)
+    with collector_paused():
+        return getattr(importlib.import_module(f"ev2marl.{module}"), attribute or name)
 
 
 def __dir__() -> list[str]:

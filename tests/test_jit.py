@@ -1,17 +1,20 @@
 """The compile cache, tried on a copy of the package in fresh processes."""
 
+import ast
 import gc
 import json
 import os
 import shutil
 import subprocess
 import sys
+from typing import NamedTuple
 
 import numba
 import numpy as np
 import pytest
 
-from ev2marl.compiler import jit
+from ev2marl.compiler import cache, jit
+from ev2marl.compiler.bundles import bundle
 from ev2marl.compiler.intrinsics import copy_into
 from ev2marl.core.battery import respond
 from ev2marl.core.step import step_site
@@ -82,6 +85,9 @@ for job in [pool.submit(exec, {PROGRAM!r}, {{}}) for pool in pools]:
         "import ev2marl.probed",
         "import numpy, ev2marl.probed as alias",
         "from ev2marl import (  # a comment (with brackets)\n    probed,\n)",
+        "from ev2marl \\\n    import other as alias, \\\n    probed  # import more",
+        "from ev2marl import(other,\r\n    probed)",
+        "if True: from .probed import VALUE",
         "from .probed import VALUE",
         "from . import probed",
         "x = 1; from ev2marl.probed import *",
@@ -90,14 +96,91 @@ for job in [pool.submit(exec, {PROGRAM!r}, {{}}) for pool in pools]:
     ],
 )
 def test_the_digest_follows_every_kind_of_import(tmp_path, monkeypatch, statement):
-    monkeypatch.setattr(jit, "_PACKAGE", tmp_path)
-    monkeypatch.setattr(jit, "_source_and_imports", jit._source_and_imports.__wrapped__)
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
+    for name in ("_source_and_imports", "_modules"):
+        monkeypatch.setattr(cache, name, getattr(cache, name).__wrapped__)
     (tmp_path / "probe.py").write_text(statement)
     digests = set()
     for value in (1, 2):
         (tmp_path / "probed.py").write_text(f"VALUE = {value}")
-        digests.add(jit.source_digest.__wrapped__("ev2marl.probe"))
+        digests.add(cache.source_digest.__wrapped__("ev2marl.probe"))
     assert len(digests) == 2
+
+
+def test_the_digest_finds_each_import_of_ours_that_python_does():
+    for module, path in cache._modules().items():
+        found = cache._source_and_imports(module)[1]
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("ev2marl"):
+                for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                    assert (name if name in cache._modules() else node.module) in found, module
+
+
+def test_the_pinned_numba_takes_the_shortcuts():
+    if f"numba=={numba.__version__}" not in (ROOT / "constraints.txt").read_text().split():
+        pytest.skip("another Numba is installed")
+    assert jit.TAKES_SHORTCUTS
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME applies to Linux")
+def test_an_unknown_numba_takes_no_shortcut_and_still_keeps_its_code(install):
+    program = f"""
+import sys, numba
+numba.version_info = numba.version_info._replace(short=(9, 9))
+{PROGRAM}
+print("ev2marl.compiler.shortcuts" in sys.modules)
+"""
+    out, error = start(install, install / "c", program).communicate()
+    assert (out, NOTICE in error) == ("2.0\nFalse\n", True)
+    assert start(install, install / "c", program).communicate() == ("2.0\nFalse\n", "")
+
+
+def test_a_compiled_day_imports_neither_pandas_nor_numbas_compiler():
+    program = """
+import sys, ev2marl
+env = ev2marl.parallel_env("workplace")
+env.reset(seed=0)
+while env.agents:
+    env.step(dict.fromkeys(env.agents, [1.0]))
+print(*{"pandas", "scipy.linalg"} & set(sys.modules))
+"""
+    for _ in ("compiling", "loading"):
+        loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "pandas" not in loaded
+    assert not (loaded and jit.TAKES_SHORTCUTS)
+
+
+@jit.inner
+def _extremes(first, second):
+    return min(first, second), max(first, second)
+
+
+@pytest.mark.parametrize("pair", [(1.5, np.nan), (np.nan, 1.5), (0.0, -0.0), (np.uint32(3), -4)])
+def test_min_and_max_are_pythons(pair):
+    found = numba.njit(lambda first, second: _extremes(first, second))(*pair)
+    assert repr([*map(float, found)]) == repr([float(min(pair)), float(max(pair))])
+
+
+@bundle
+class Tank(NamedTuple):
+    inflow: float
+    valves: tuple[int, int]
+    levels: np.ndarray
+
+
+@jit.inner
+def _pour(tank):
+    tank.levels[tank.valves[1], 0] += tank.inflow
+    return len(tank.levels)
+
+
+def test_a_bundle_is_read_in_place_and_other_numbers_are_refused():
+    pour, tank = jit.unchecked(numba.njit(lambda t: _pour(t))), Tank(2.5, (0, 1), np.ones((3, 2)))
+    assert pour(tank) == 3
+    assert tank.levels.tolist() == [[1, 1], [3.5, 1], [1, 1]]
+    for levels in (np.ones((3, 2), np.float32), None):
+        with pytest.raises(TypeError):
+            pour(tank._replace(levels=levels))
 
 
 def test_python_can_call_inner_functions():
@@ -156,7 +239,7 @@ def test_a_copy_is_exact_at_any_alignment_and_length():
 def test_compiling_leaves_garbage_collection_as_it_was(collecting):
     (gc.enable if collecting else gc.disable)()
     try:
-        assert jit.unchecked(numba.njit(lambda x: x + 1))(1) == 2
+        assert jit.kernel(lambda x: x + 1)(1) == 2
         assert gc.isenabled() == collecting
     finally:
         gc.enable()

@@ -61,6 +61,18 @@ part: Callable[[Any, int, int], Any] = _intrinsic(_typed_part, lambda a, first, 
 """`array[first:end]`, where both are known to be in range."""
 
 
+def _typed_seen_as(_context: Any, records: Any, kind: Any) -> tuple[Any, Generate]:
+    def generate(_context: Any, _builder: Any, _signature: Any, values: Any) -> Any:
+        return values[0]
+
+    assert records.dtype.size == kind.dtype.size
+    return records.copy(dtype=kind.dtype)(records, kind), generate
+
+
+seen_as: Callable[[Any, Any], Any] = _intrinsic(_typed_seen_as, lambda rows, kind: rows.view(kind))
+"""`records.view(kind)` for records of the same size, which compiles far more quickly."""
+
+
 @inner
 def copy_into(target: Any, source: Any, count: int) -> None:
     """Copy the first `count` numbers of one array to another.

@@ -1,91 +1,34 @@
 """How kernels are compiled and cached. With `NUMBA_DISABLE_JIT=1` they run as plain Python."""
 
-import ast
-import functools
-import gc
-import hashlib
-import importlib.util
-import os
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-import platformdirs
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from ev2marl.compiler.cache import cache_root, source_digest
+from ev2marl.support.collector import collector_paused
 from ev2marl.support.notices import first_in_run
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PACKAGE = Path(__file__).parents[1]
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 IS_COMPILED = not numba.config.DISABLE_JIT
+# Other releases start more slowly, with the same results. To add one, run tests/test_jit.py on it.
+TAKES_SHORTCUTS = numba.version_info.short in {(0, 68)}
 
+_KERNEL_OPTIONS = _OPTIONS | {"nogil": True}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
+if TAKES_SHORTCUTS:
+    from ev2marl.compiler import shortcuts
 
-@functools.cache
-def cache_root() -> Path | None:
-    """A writable folder for compiled kernels, outside the package, or None if there is none."""
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir()):
-        if root:
-            folder = Path(root) / "ev2marl"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return folder
-    return None
-
-
-@functools.cache
-def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
-    top, *parts = module.split(".")
-    path, package = _PACKAGE.joinpath(*parts), module.rpartition(".")[0]
-    path, package = (
-        (path / "__init__.py", module) if path.is_dir() else (Path(f"{path}.py"), package)
-    )
-    if top != "ev2marl" or not path.is_file():
-        return b"", []
-    source, imports = path.read_bytes(), list[str]()
-    waiting: list[Any] = [ast.parse(source)]
-    while waiting:
-        node = waiting.pop()
-        if isinstance(node, ast.Import):
-            imports += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            home = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            for name in (f"{home}.{alias.name}" for alias in node.names):
-                imports.append(name if _is_module(name) else home)
-        for part in ("body", "orelse", "handlers", "finalbody", "cases"):
-            waiting += getattr(node, part, [])
-    return source, imports
-
-
-def _is_module(name: str) -> bool:
-    path = _PACKAGE.joinpath(*name.split(".")[1:])
-    return name.startswith("ev2marl.") and (path.is_dir() or Path(f"{path}.py").is_file())
-
-
-@functools.cache
-def source_digest(module: str) -> str:
-    """A digest of one of our modules, and of all of ours that it imports.
-
-    Numba checks only the file that defines a kernel, so it would run stale code after a change to
-    a function, constant or layout in another. A folder named after all of them cannot go stale.
-    """
-    seen, waiting = set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in seen:
-            seen.add(name)
-            waiting += _source_and_imports(name)[1]
-    sources = b"".join(_source_and_imports(name)[0] for name in sorted(seen))
-    return hashlib.sha256(sources).hexdigest()[:16]
+    _KERNEL_OPTIONS["pipeline_class"] = shortcuts.KernelCompiler
+    _INNER_OPTIONS["pipeline_class"] = shortcuts.InnerCompiler
 
 
 def kernel(function: Function) -> Function:
@@ -96,15 +39,33 @@ def kernel(function: Function) -> Function:
     if not IS_COMPILED:
         # Compiled code wraps integers around, and divides by zero, without a word.
         return np.errstate(all="ignore")(function)
-    root, shared_folder = cache_root(), numba.config.CACHE_DIR
-    if root is not None:
-        checked = "-checked" * bool(numba.config.BOUNDSCHECK)
-        numba.config.CACHE_DIR = str(root / (source_digest(function.__module__) + checked))
-    try:
-        compiled = numba.njit(cache=root is not None, nogil=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = shared_folder
+    compiled = numba.njit(**_KERNEL_OPTIONS)(function)
+    compiled.__class__ = _Kernel
+    # The source is read now, as it may be edited before the kernel is first called.
+    compiled.folder = source_digest(function.__module__) + "-checked" * bool(
+        numba.config.BOUNDSCHECK
+    )
     return cast(Function, compiled)
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """Opens its cache on first use, as most kernels are never used."""
+
+    folder: str | None = None
+
+    @global_compiler_lock  # type: ignore[untyped-decorator]
+    def compile(self, signature: Any) -> Any:
+        if self.folder is not None and (root := cache_root()) is not None:
+            shared_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / self.folder)
+            try:
+                if TAKES_SHORTCUTS:
+                    self._cache = shortcuts.QuickCache(self.py_func)
+                else:
+                    self.enable_caching()
+            finally:
+                numba.config.CACHE_DIR, self.folder = shared_folder, None
+        with collector_paused():
+            return super().compile(signature)
 
 
 class _Inner(CPUDispatcher):  # type: ignore[misc]
@@ -113,6 +74,10 @@ class _Inner(CPUDispatcher):  # type: ignore[misc]
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         with np.errstate(all="ignore"):
             return self.py_func(*arguments, **keywords)
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # Or else it is compiled again for each constant that it is called with.
+        return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
 
 
 def inner(function: Function) -> Function:
@@ -126,7 +91,7 @@ def inlined(function: Function) -> Function:
 
 
 def _inner(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    compiled = numba.njit(**options, **_INNER_OPTIONS)(function)
     if IS_COMPILED:
         compiled.__class__ = _Inner
     return cast(Function, compiled)
@@ -159,14 +124,7 @@ def unchecked(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         nonlocal entry_point
         if entry_point is None:
-            # Compiling makes many lasting objects, and collecting would take a tenth of its time.
-            was_collecting = gc.isenabled()
-            gc.disable()
-            try:
-                entry_point = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-            finally:
-                if was_collecting:
-                    gc.enable()
+            entry_point = dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return entry_point(*arguments)
 
     return cast(Function, call)

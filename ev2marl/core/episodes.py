@@ -1,11 +1,10 @@
 """Scenarios to the core's arrays, and back."""
 
 from collections.abc import Sequence
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ev2marl.compiler.jit import kernel
 from ev2marl.core.layout import (
@@ -34,8 +33,17 @@ EVENT_FIELDS: tuple[str, ...] = EVENT.names or ()
 
 def wall_clock_s(utc_s: Integers, zone: tzinfo) -> Integers:
     """Instants as a clock in `zone` shows them, both in seconds since 1970."""
-    instants = pd.DatetimeIndex(utc_s.astype("datetime64[s]"), tz="UTC")
-    return instants.tz_convert(zone).tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
+
+    def offsets_s(instants_s: Integers) -> Integers:
+        offsets = (datetime.fromtimestamp(s, zone).utcoffset() for s in instants_s.tolist())
+        return np.array([(offset or timedelta()).total_seconds() for offset in offsets], np.int64)
+
+    # No clock changes and changes back within a day, so most days need only their two ends.
+    days, day = np.unique(utc_s // 86_400, return_inverse=True)
+    first_s, last_s = offsets_s(days * 86_400), offsets_s(days * 86_400 + 86_399)
+    offset_s, unsure = first_s[day], (first_s != last_s)[day]
+    offset_s[unsure] = offsets_s(utc_s[unsure])
+    return np.asarray(utc_s + offset_s)
 
 
 def site_of(scenario: Scenario) -> Site:

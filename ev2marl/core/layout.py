@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ev2marl.compiler.bundles import bundle
+
 Records = NDArray[Any]
 Record = Any
 Floats = NDArray[np.float64]
@@ -192,6 +194,7 @@ LOG = record(
 )
 
 
+@bundle
 class Episodes(NamedTuple):
     """One scenario per env. Nothing writes to these once drawn. `time` runs past `steps`."""
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.bundles import bundle
 from ev2marl.core import limits
 from ev2marl.core.layout import STATION, Integers, Records
 from ev2marl.core.wiring import Wiring
@@ -27,6 +28,7 @@ def port_kw(charger: Charger) -> float:
     return current_a * charger.voltage_v * math.sqrt(phases) / 1000
 
 
+@bundle
 class SiteArrays(NamedTuple):
     """The hardware, which all envs of a batch share."""
 

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.bundles import bundle
 from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.battery import connect
 from ev2marl.core.layout import (
@@ -24,6 +25,7 @@ from ev2marl.core.layout import (
 from ev2marl.core.site import SiteArrays
 
 
+@bundle
 class State(NamedTuple):
     """A batch of sites between two steps."""
 

@@ -3,10 +3,9 @@
 The step keeps none of this. It is worked out again from the batteries' traces and the actions.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ev2marl.compiler.jit import kernel
 from ev2marl.core.battery import CURRENT_TOLERANCE_A, connect
@@ -17,6 +16,9 @@ from ev2marl.core.step import asked_a, station_scales
 from ev2marl.envs.simulation import Simulation
 from ev2marl.scenario.wiring import PHASES
 from ev2marl.support.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # One port in one step.
 USE = record(phases="i8", pilot_a="f8", current_a="f8", power_kw="f8", soc="f8")
@@ -53,14 +55,14 @@ def solved_steps(simulation: Simulation) -> Solved:
     return solve_steps(site.wiring, site.port_station, uses["phases"], uses["power_kw"], base_kw)
 
 
-def by_port(simulation: Simulation) -> pd.DataFrame:
+def by_port(simulation: Simulation) -> "pd.DataFrame":
     """One row per step and port. Currents are per phase, and negative when discharging."""
     site, uses = simulation.site, port_uses(simulation)
     names = {"station": np.array(site.agents, object)[site.port_station], "port": site.port_slot}
     return _table(names, {key: uses[key] for key in ("pilot_a", "current_a", "power_kw", "soc")})
 
 
-def by_node(simulation: Simulation) -> pd.DataFrame:
+def by_node(simulation: Simulation) -> "pd.DataFrame":
     """One row per step, node and phase. The load includes EVs, less PV."""
     wiring = simulation.site.wiring
     if wiring is None or wiring.tree is None:
@@ -71,7 +73,7 @@ def by_node(simulation: Simulation) -> pd.DataFrame:
     return _table(names, columns | {"voltage_pu": solved.gauges[:, wiring.arrays.first_voltage :]})
 
 
-def by_limit(simulation: Simulation) -> pd.DataFrame:
+def by_limit(simulation: Simulation) -> "pd.DataFrame":
     """One row per step and limit: those in kW, such as transformers, and then those in A."""
     site, power_kw = simulation.site, port_uses(simulation)["power_kw"]
     grid = simulation.episodes.grid[0, :, : simulation.t].T
@@ -95,7 +97,9 @@ def by_limit(simulation: Simulation) -> pd.DataFrame:
 TABLES = {"port": by_port, "node": by_node, "limit": by_limit}
 
 
-def _table(names: dict[str, Any], by_step: dict[str, Any]) -> pd.DataFrame:
+def _table(names: dict[str, Any], by_step: dict[str, Any]) -> "pd.DataFrame":
+    import pandas as pd
+
     steps, each = len(next(iter(by_step.values()))), len(next(iter(names.values())))
     return pd.DataFrame(
         {"step": np.arange(steps).repeat(each)}

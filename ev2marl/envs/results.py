@@ -1,9 +1,8 @@
 """What happened in a simulation so far: metrics, and tables by step and by session."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ev2marl.core.episodes import ev_rows
@@ -12,6 +11,9 @@ from ev2marl.support.errors import InputError
 from ev2marl.tasks.custom import Episode, finite_array
 from ev2marl.tasks.ledger import term_metrics
 from ev2marl.tasks.metrics import measure, measure_wiring
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def metrics(simulation: Simulation) -> dict[str, NDArray[Any]]:
@@ -54,8 +56,10 @@ def single_metrics(simulation: Simulation) -> dict[str, float]:
     return {name: values.item() for name, values in metrics(simulation).items()}
 
 
-def history(simulation: Simulation, env: int) -> pd.DataFrame:
+def history(simulation: Simulation, env: int) -> "pd.DataFrame":
     """One row per step so far, for the whole site. Times are each step's start."""
+    import pandas as pd
+
     simulation.require_started()
     site, episodes, steps = simulation.site, simulation.episodes, simulation.t
     log, grid = simulation.state.log[:steps, env], episodes.grid[env, :, :steps]
@@ -103,8 +107,10 @@ def _batteries(simulation: Simulation, env: int) -> tuple[NDArray[Any], NDArray[
     return (gain_kw * per_gain).sum(axis=0), energy_kwh.sum(axis=0)
 
 
-def sessions(simulation: Simulation, env: int) -> pd.DataFrame:
+def sessions(simulation: Simulation, env: int) -> "pd.DataFrame":
     """One row per EV that has left, indexed by its place in `scenario.sessions`."""
+    import pandas as pd
+
     simulation.require_started()
     site, episodes, state = simulation.site, simulation.episodes, simulation.state
     rows = ev_rows(episodes, env)

@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from ev2marl.envs import histories, results
 from ev2marl.envs.simulation import Simulation
 from ev2marl.render.scene import Conditions, Scene
@@ -13,6 +11,8 @@ from ev2marl.support.errors import InputError, suggest
 from ev2marl.tasks.view import View
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ev2marl.render.viewers import Viewer
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
@@ -53,7 +53,7 @@ class SingleSite:
         """The metrics of the steps so far and of the EVs that have left."""
         return results.single_metrics(self._simulation)
 
-    def history(self, by: str = "step") -> pd.DataFrame:
+    def history(self, by: str = "step") -> "pd.DataFrame":
         """One row per step so far, or within each step per `port`, `node` or `limit`."""
         if by == "step":
             return results.history(self._simulation, 0)
@@ -62,7 +62,7 @@ class SingleSite:
             raise InputError(f"There is no history by {by!r}. {suggest(str(by), known)}")
         return histories.TABLES[by](self._simulation)
 
-    def sessions(self) -> pd.DataFrame:
+    def sessions(self) -> "pd.DataFrame":
         """One row per EV that has left, with its `departure_kwh`."""
         return results.sessions(self._simulation, 0)
 

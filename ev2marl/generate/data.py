@@ -1,9 +1,10 @@
 """The bundled data as arrays. `data/README.md` has its sources."""
 
+import csv
 import functools
+import gzip
 
 import numpy as np
-import pandas as pd
 
 from ev2marl.core.layout import Floats
 from ev2marl.generate.resampling import RegularSeries
@@ -18,38 +19,42 @@ PROFILE_DAYS = 364
 @functools.cache
 def dutch_prices() -> RegularSeries:
     """Day-ahead prices per kWh."""
-    table = pd.read_csv(bundled("data") / "prices_nl.csv.gz")
-    per_kwh = (table["eur_per_mwh"].to_numpy() / 1000).round(8)
-    return RegularSeries(
-        int(pd.Timestamp(table["utc"].iloc[0]).timestamp()), 3600, per_kwh[np.newaxis]
-    )
+    names, rows = _table("prices_nl.csv.gz")
+    per_mwh = np.loadtxt(rows, delimiter=",", usecols=names.index("eur_per_mwh"))
+    first = np.datetime64(rows[0].split(",")[names.index("utc")].removesuffix("Z"), "s")
+    return RegularSeries(int(first.astype(int)), 3600, (per_mwh / 1000).round(8)[np.newaxis])
 
 
 @functools.cache
 def profiles(kind: str) -> Floats:
     """The `household`, `commercial` or `pv` profiles as [profile, quarter hour of the year]."""
-    table = _profile_table().filter(regex=f"^{kind}_")
-    return np.array(table.to_numpy().T[:, : PROFILE_DAYS * 96], np.float64, order="C")
+    names, rows = _table("profiles.csv.gz")
+    columns = [k for k, name in enumerate(names) if name.startswith(f"{kind}_")]
+    year = np.loadtxt(rows[: PROFILE_DAYS * 96], delimiter=",", usecols=columns, ndmin=2)
+    return np.array(year.T, order="C")
 
 
-@functools.cache
-def _profile_table() -> pd.DataFrame:
-    return pd.read_csv(bundled("data") / "profiles.csv.gz", usecols=lambda name: name != "time")
+def _table(name: str) -> tuple[list[str], list[str]]:
+    """The columns' names, and each row's text. Importing pandas takes longer than reading all."""
+    head, *rows = gzip.decompress((bundled("data") / name).read_bytes()).decode().splitlines()
+    return head.split(","), rows
 
 
 @functools.cache
 def statistics(behaviour: str) -> tuple[Floats, Floats, Floats]:
     """Share of a day's arrivals, mean need and mean stay, per quarter hour from Monday 00:00."""
-    table = pd.read_csv(bundled("data") / "behaviour.csv")
-    table = table[table["behaviour"] == behaviour]
-    weekday = table["weekday_arrivals_percent"].to_numpy()
-    weekend = table["weekend_arrivals_percent"].fillna(0).to_numpy()
+    lines = (bundled("data") / "behaviour.csv").read_text(encoding="utf-8").splitlines()
+    rows = [row for row in csv.DictReader(lines) if row["behaviour"] == behaviour]
 
-    def all_week(column: str) -> Floats:
-        values = table[column].to_numpy()
+    def column(name: str) -> Floats:
+        return np.array([float(row[name] or "nan") for row in rows])
+
+    def all_week(name: str) -> Floats:
+        values = column(name)
         published = np.flatnonzero(~np.isnan(values))
         apart = np.abs(np.arange(96)[:, np.newaxis] - published)
         return np.tile(values[published[np.minimum(apart, 96 - apart).argmin(axis=1)]], 7)
 
-    shares = np.concatenate([weekday] * 5 + [weekend] * 2) / 100
+    weekday, weekend = column("weekday_arrivals_percent"), column("weekend_arrivals_percent")
+    shares = np.concatenate([weekday] * 5 + [np.nan_to_num(weekend)] * 2) / 100
     return shares, all_week("mean_need_kwh"), all_week("mean_stay_hours")

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time, timedelta, tzinfo
 
 import numpy as np
-import pandas as pd
 
 from ev2marl.compiler.jit import kernel
 from ev2marl.config.schema import Settings, Split
@@ -197,7 +196,7 @@ class Days:
             first, last = self._logged_days(stays)
             first -= timedelta(days=1)
         first, last = calendar.first_day or first, calendar.last_day or last
-        days = pd.date_range(first, last).date
+        days = np.arange(np.datetime64(first), np.datetime64(last) + 1).astype(object)
         kinds = ["weekdays" if day.weekday() < 5 else "weekends" for day in days]
         days = days[np.array([calendar.days in ("all", kind) for kind in kinds], bool)]
         start_s = starts_s(days.tolist(), _start_time(settings), self._site.zone)

@@ -7,7 +7,6 @@ from datetime import time
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ev2marl.config import Settings, compose
 from ev2marl.core.episodes import wall_clock_s
@@ -31,6 +30,8 @@ class Log:
     """The usable stays by station and arrival, each on a port of the site that the log shows."""
 
     def __init__(self, settings: Settings, notes: Notes) -> None:
+        import pandas as pd
+
         from ev2marl.readers import read_sessions
 
         self.path = str(settings.sessions)
@@ -82,6 +83,8 @@ class Log:
         return time(int(np.argmin(cuts)))
 
     def _ratings_kw(self) -> Floats:
+        import pandas as pd
+
         power_kw, stations = pd.Series(mean_kw(self.stays)), self.stays["station"]
         usual_kw = power_kw.groupby(stations).quantile(_USUAL_SHARE, "higher").to_numpy()
         most_kw = power_kw.where(power_kw <= 2 * usual_kw[stations]).groupby(stations).max()

@@ -1,14 +1,16 @@
 """A user's load, PV and setpoint as signals."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ev2marl.config.schema import Settings
 from ev2marl.generate.notes import Notes
 from ev2marl.generate.resampling import RegularSeries
 from ev2marl.support.errors import InputError, counted
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NOUNS = {"load": "load", "pv": "PV", "setpoint": "setpoint"}
 _NOT_OPTIONS = ("columns", "column", "sell_column", "per_station")
@@ -38,8 +40,10 @@ def reading_options(settings: Settings, key: str, site_timezone: str | None) -> 
     return options | {"strict": settings.strict, "config_key": key, "site_timezone": site_timezone}
 
 
-def signal_of(table: pd.DataFrame, path: str) -> RegularSeries:
+def signal_of(table: "pd.DataFrame", path: str) -> RegularSeries:
     """Columns on a regular UTC grid as a signal."""
+    import pandas as pd
+
     index = pd.DatetimeIndex(table.index)
     interval_s = (index[:1].shift(1)[0] - index[0]).total_seconds()
     if not interval_s.is_integer():

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.bundles import bundle
 from ev2marl.compiler.jit import inner, kernel
 from ev2marl.config.schema import Behaviour
 from ev2marl.core.battery import connect, energy_after_charging
@@ -26,6 +27,7 @@ REACH_MARGIN_KWH = 1e-6
 _SHORT_STAY_HOURS, _SHORT_TICK_S = 2.0, 300
 
 
+@bundle
 class Habits(NamedTuple):
     """Drivers' behaviour. The arrays are per quarter hour of the week, from Monday 00:00."""
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev2marl.compiler.intrinsics import copy_into, fill_rows, natural, part
+from ev2marl.compiler.bundles import bundle
+from ev2marl.compiler.intrinsics import copy_into, fill_rows, natural, part, seen_as
 from ev2marl.compiler.jit import inlined, inner, tupled, unrolled
 from ev2marl.core.battery import hours_to_target, target_kwh
 from ev2marl.core.known import KNOWN_PORT, OUTLOOK, fill_outlook
@@ -24,6 +25,7 @@ OUTLOOK_HOURS = 4
 STATIONS, PAPER_TRACKING, PAPER_PROFIT = range(3)
 
 
+@bundle
 class Writer(NamedTuple):
     """One layout of observations on one site, with scratch space. Threads must not share one."""
 
@@ -107,7 +109,7 @@ def write_ports(
         tally.steady_kw = tally.urgent_kw = 0.0
     if not (writer.rewrites and t):
         copy_into(out, writer.blank, out.size)
-    ports, cheaper, tariff, counted = state.ports[env].view(KNOWN_PORT), writer.cheaper, -1, 0
+    ports, cheaper, tariff, counted = seen_as(state.ports[env], KNOWN_PORT), writer.cheaper, -1, 0
     for k in range(state.awake_count[env]):
         s = state.awake[env, k]
         # It has only just woken, so it has no EV yet, and its ports are not in the cache.
@@ -243,7 +245,7 @@ def write_as_in_paper(
     out: Floats32,
 ) -> None:
     """Write the paper's observation to `out[0]`, after `survey`."""
-    moment, ports = writer.moment[0], state.ports[env].view(KNOWN_PORT)
+    moment, ports = writer.moment[0], seen_as(state.ports[env], KNOWN_PORT)
     if writer.form == PAPER_TRACKING:
         paper.write_tracking(moment, ports, t, out[0])
     else:

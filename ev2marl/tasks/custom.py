@@ -3,10 +3,9 @@
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-import pandas as pd
 from hydra.errors import InstantiationException
 from hydra.utils import get_object, instantiate
 
@@ -14,6 +13,9 @@ from ev2marl.core.layout import Floats
 from ev2marl.scenario import Scenario
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.view import View
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,8 @@ class Episode:
     """
 
     scenario: Scenario
-    history: pd.DataFrame
-    sessions: pd.DataFrame
+    history: "pd.DataFrame"
+    sessions: "pd.DataFrame"
     metrics: dict[str, float]
 
 

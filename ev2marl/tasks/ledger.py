@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev2marl.compiler.bundles import bundle
 from ev2marl.compiler.jit import inlined, inner, kernel, tupled, unrolled
 from ev2marl.core.layout import Episodes, Floats
 from ev2marl.core.site import Site, SiteArrays
@@ -18,6 +19,7 @@ _SHARED = [kind for kind in _KINDS if issubclass(kind, SharedTerm)]
 ALL_TERMS = [*_OWN, *_SHARED]
 
 
+@bundle
 class Ledger(NamedTuple):
     """One episode's accounts, over `ALL_TERMS`."""
 
