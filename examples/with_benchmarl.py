@@ -24,5 +24,5 @@ experiment = Experiment(task, mappo, model, seed=0, config=config, callbacks=[be
 experiment.run()
 
 policy = benchmarl_policy(experiment)
-days = ev2marl.evaluate("paper_tracking", {"mine": policy, "afap": "afap", "rule": "local_rule"})
-print(days.groupby("policy")["reward"].mean())
+board = ev2marl.benchmark({"benchmarl_mappo": policy}, tasks=["tracking"])
+print(board)

@@ -26,5 +26,5 @@ with ray_session():  # like ray.init(), but nothing leaves this machine
     policy = rllib_policy(algorithm)
     algorithm.stop()
 
-days = ev2marl.evaluate("paper_tracking", {"mine": policy, "afap": "afap", "rule": "local_rule"})
-print(days.groupby("policy")["reward"].mean())
+board = ev2marl.benchmark({"rllib_ppo": policy}, tasks=["tracking"])
+print(board)

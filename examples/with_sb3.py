@@ -16,5 +16,5 @@ model = PPO("MlpPolicy", env, **settings, policy_kwargs={"log_std_init": -1}, se
 model.learn(rollouts * 85 * env.num_envs, callback=sb3_callback(), log_interval=10)
 
 policy = ev2marl.per_agent(model)
-days = ev2marl.evaluate("paper_tracking", {"mine": policy, "afap": "afap", "rule": "local_rule"})
-print(days.groupby("policy")["reward"].mean())
+board = ev2marl.benchmark({"sb3_ppo": policy}, tasks=["tracking"])
+print(board)

@@ -34,4 +34,5 @@ for _ in range(int(sys.argv[1]) if sys.argv[1:] else 30):
         optimiser.step()
 
 policy = ev2marl.per_agent(lambda rows: network(torch.tensor(rows))[0])
-print(ev2marl.evaluate("workplace", [policy, "afap"]).groupby("policy")["reward"].mean())
+board = ev2marl.benchmark({"torchrl_ppo": policy}, tasks=["workplace"])
+print(board)

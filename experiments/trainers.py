@@ -4,10 +4,16 @@ python -m experiments.trainers [--quick]
 """
 
 import argparse
+import contextlib
+import runpy
+import sys
+import tempfile
 import time
 import warnings
+from pathlib import Path
 from statistics import median
 from typing import Any
+from unittest import mock
 
 import torch
 from torchrl.envs import PettingZooWrapper
@@ -17,7 +23,8 @@ from ev2marl.integrations import torchrl_env
 from experiments.writeup import machine, markdown, publish
 
 CASE = "workplace"
-ROUNDS = 7
+ROUNDS = 5
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
 
 def site_steps_a_second(env: Any, steps: int) -> float:
@@ -59,12 +66,52 @@ def speed(quick: bool) -> list[str]:
     return ["## Speed in TorchRL", method, markdown(rows)]
 
 
+def scored(example: Path, quick: bool) -> dict[str, str]:
+    """Runs an example in an empty folder, and gives its row of the table."""
+    began, arguments = time.process_time(), [example.name, *["1"] * quick]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(sys.stderr),
+        mock.patch.object(sys, "argv", arguments),
+        mock.patch("ray.tune.trainable.trainable.DEFAULT_STORAGE_PATH", folder),
+    ):
+        board = runpy.run_path(str(example))["board"]
+    rows = board.by_task.set_index("policy")
+    own, afap = rows.loc[board.own[0]], rows.loc["afap"]
+    if not quick and own["reward"] <= afap["reward"]:
+        raise SystemExit(f"{example.name} does not beat afap:\n{board}")
+    return {
+        "Example": f"[{example.name}](../../examples/{example.name})",
+        "Task": f"`{own['task']}`",
+        "CPU seconds": f"{time.process_time() - began:.0f}",
+        "Reward": f"{own['reward']:,.0f}",
+        "`afap`'s": f"{afap['reward']:,.0f}",
+        "Gap closed, %": "{:.0f} ({:.0f} to {:.0f})".format(
+            *100 * own[["gap_closed", "low", "high"]]
+        ),
+        "Need met, %": f"{100 * own['need_met']:.1f}",
+    }
+
+
+def examples(quick: bool) -> list[str]:
+    """The section on what the examples learn."""
+    method = (
+        "Each example runs as it stands, with one training seed, and is scored by the "
+        "[benchmark](../../docs/benchmark.md). Rewards are means per test day. Gap closed is 0 for "
+        "the task's rule and 100 for the oracle, and its 95 % interval covers the days alone. "
+        "The examples show how to connect a library, and are hardly tuned."
+    )
+    rows = [scored(example, quick) for example in sorted(EXAMPLES.glob("with_*.py"))]
+    return ["## The examples", method, markdown(rows)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     quick = parser.parse_args().quick
     head = ["# Other trainers", f"From `python -m experiments.trainers`, on {machine()}."]
-    publish("trainers", [*head, *speed(quick)], quick)
+    publish("trainers", [*head, *speed(quick), *examples(quick)], quick)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ev2marl.core.layout import Flags, Floats, Floats32, Integers
 from ev2marl.envs import results
 from ev2marl.envs.central_state import CentralState
-from ev2marl.envs.graph import station_edges
+from ev2marl.envs.graph import Sharing, station_edges
 from ev2marl.envs.seeding import Seed
 from ev2marl.envs.setup import Case, set_up
 from ev2marl.envs.spaces import Observer, StationActions, action_space
@@ -79,9 +79,9 @@ class BatchChargingEnv:
         """`parallel_env`'s `state()` for every env. Each row lies in `state_space`."""
         return self._state()
 
-    def edges(self) -> Integers:
+    def edges(self, sharing: Sharing = None) -> Integers:
         """`parallel_env`'s `edges()`, which all envs share."""
-        return station_edges(self.site)
+        return station_edges(self.site, sharing)
 
     def view(self, env: int | None = None) -> View:
         """What the task reveals before the next step, in one env or along a first axis in all."""

@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from ev2marl.core.layout import Floats, Floats32, Integers
-from ev2marl.envs.graph import station_edges
+from ev2marl.envs.graph import Sharing, station_edges
 from ev2marl.envs.setup import Case, set_up
 from ev2marl.envs.single import RENDER_FPS, RENDER_MODES, SingleSite, checked_render_mode
 from ev2marl.envs.spaces import Observer, StationActions, action_space
@@ -111,9 +111,9 @@ class ParallelChargingEnv(SingleSite, ParallelEnv):  # type: ignore[misc]
         """The whole site for a central critic: all that the task reveals, each value once."""
         return self._simulation.observe(self._state_features).take(self._state_cells)
 
-    def edges(self) -> Integers:
-        """[2, edge]: the pairs of neighbouring stations, as places in `possible_agents`."""
-        return station_edges(self._simulation.site)
+    def edges(self, sharing: Sharing = None) -> Integers:
+        """[2, edge]: the stations that share a `limit` or a `line`, by place in `possible_agents`."""
+        return station_edges(self._simulation.site, sharing)
 
     def reward_terms(self) -> dict[str, Floats]:
         """Each term of the last step's team reward, as shares over `possible_agents`."""

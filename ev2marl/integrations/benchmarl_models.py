@@ -13,13 +13,16 @@ from torchrl.envs import ExplorationType, set_exploration_type
 from ev2marl.baselines import Policy
 from ev2marl.baselines.observing import per_agent
 from ev2marl.core.layout import Floats32, Integers
+from ev2marl.envs.graph import Sharing
 from ev2marl.integrations.benchmarl_tasks import ChargingTask
 from ev2marl.integrations.torchrl import GROUP, shares_of
 from ev2marl.support.errors import InputError
 
 
-def benchmarl_graph(task: ChargingTask, gnn_class: Any = None, **gnn_kwargs: Any) -> GnnConfig:
-    """BenchMARL's `GnnConfig` on the task's `edges()`, alone or as a layer of a sequence.
+def benchmarl_graph(
+    task: ChargingTask, gnn_class: Any = None, *, sharing: Sharing = None, **gnn_kwargs: Any
+) -> GnnConfig:
+    """BenchMARL's `GnnConfig` on the task's `edges(sharing)`, alone or as a layer of a sequence.
 
     `gnn_class` is a convolution of PyTorch Geometric; by default, `SAGEConv`.
     """
@@ -31,7 +34,7 @@ def benchmarl_graph(task: ChargingTask, gnn_class: Any = None, **gnn_kwargs: Any
         self_loops=False,
         gnn_class=gnn_class or SAGEConv,
         gnn_kwargs=gnn_kwargs,
-        edges=batch.edges(),
+        edges=batch.edges(sharing),
         stations=len(batch.possible_agents),
     )
 

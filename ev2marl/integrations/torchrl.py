@@ -12,6 +12,7 @@ from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
 from ev2marl.core.layout import Floats, Floats32
+from ev2marl.envs.graph import Sharing
 from ev2marl.envs.setup import Case
 from ev2marl.integrations.batch import TrainingBatch
 from ev2marl.support.errors import InputError
@@ -83,9 +84,9 @@ class TorchrlEnv(EnvBase):  # type: ignore[misc]
         flags = {k: Categorical(2, (*sites, 1), dtype=torch.bool) for k in ("done", "terminated")}
         self.done_spec = Composite(flags, shape=sites)
 
-    def edges(self) -> torch.Tensor:
+    def edges(self, sharing: Sharing = None) -> torch.Tensor:
         """`batch_env`'s `edges()`, as PyTorch Geometric's `edge_index`."""
-        return torch.from_numpy(self.batch_env.edges()).to(self.device)
+        return torch.from_numpy(self.batch_env.edges(sharing)).to(self.device)
 
     @staticmethod
     def mean_metrics(steps: TensorDictBase) -> dict[str, float]:

@@ -91,3 +91,10 @@ def test_what_a_batch_cannot_do_is_refused():
         env.reset(first.set("_reset", torch.tensor([[True], [False]])))
     with pytest.raises(InputError, match="fewer levels"):
         torchrl_env("workplace", ["topology.ports=8"], levels=5)
+
+
+def test_a_sites_battery_is_always_in_the_mask():
+    env = torchrl_env("campus", ["steps=4"])
+    batteries = [each.kind == "battery" for each in env.batch_env.site.stations]
+    assert any(batteries)
+    assert env.rollout(4)["agents", "mask"][0, :, batteries, 0].all()
