@@ -3,8 +3,8 @@
 import sys
 
 import torch
-from tensordict.nn import NormalParamExtractor, TensorDictModule
-from torchrl.modules import MLP, IndependentNormal, ProbabilisticActor, ValueOperator
+from tensordict.nn import NormalParamExtractor, TensorDictModule, set_interaction_type
+from torchrl.modules import MLP, ProbabilisticActor, TanhNormal, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value.functional import reward2go
 
@@ -16,12 +16,12 @@ env.set_seed(torch.manual_seed(0).initial_seed())
 inputs = env.observation_spec["agents", "observation"].shape[-1]
 network = torch.nn.Sequential(MLP(inputs, 2, num_cells=[64, 64]), NormalParamExtractor())
 head = TensorDictModule(network, ["observation"], keys := ["loc", "scale"])
-actor = ProbabilisticActor(head, keys, distribution_class=IndependentNormal, return_log_prob=True)
+actor = ProbabilisticActor(head, keys, distribution_class=TanhNormal, return_log_prob=True)
 critic = ValueOperator(MLP(inputs, 1, num_cells=[64, 64]))
 ppo = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True)
-optimiser = torch.optim.Adam(ppo.parameters(), 3e-3)
-for _ in range(int(sys.argv[1]) if sys.argv[1:] else 30):
-    with torch.no_grad():
+optimiser = torch.optim.Adam(ppo.parameters(), 2e-3)
+for _ in range(int(sys.argv[1]) if sys.argv[1:] else 20):
+    with torch.no_grad(), set_interaction_type("random"):
         days = env.rollout(96, TensorDictModule(actor, ["agents"], ["agents"]))
         rows, after = days["agents"], days["next", "agents"]
         rows["value_target"] = reward2go(after["reward"], ~after["mask"], 0.99, time_dim=1)
@@ -31,8 +31,9 @@ for _ in range(int(sys.argv[1]) if sys.argv[1:] else 30):
         optimiser.zero_grad()
         losses = ppo(rows[torch.randint(len(rows), [1024])])
         (losses["loss_objective"] + losses["loss_critic"]).backward()
+        torch.nn.utils.clip_grad_norm_(ppo.parameters(), 1.0)
         optimiser.step()
 
-policy = ev2marl.per_agent(lambda rows: network(torch.tensor(rows))[0])
+policy = ev2marl.per_agent(lambda rows: network(torch.tensor(rows))[0].tanh())
 board = ev2marl.benchmark({"torchrl_ppo": policy}, tasks=["workplace"])
 print(board)

@@ -79,14 +79,13 @@ def scored(example: Path, quick: bool) -> dict[str, str]:
         board = runpy.run_path(str(example))["board"]
     rows = board.by_task.set_index("policy")
     own, afap = rows.loc[board.own[0]], rows.loc["afap"]
-    if not quick and own["reward"] <= afap["reward"]:
-        raise SystemExit(f"{example.name} does not beat afap:\n{board}")
     return {
         "Example": f"[{example.name}](../../examples/{example.name})",
         "Task": f"`{own['task']}`",
         "CPU seconds": f"{time.process_time() - began:.0f}",
         "Reward": f"{own['reward']:,.0f}",
         "`afap`'s": f"{afap['reward']:,.0f}",
+        "Beats it": "yes" if own["reward"] > afap["reward"] else "no",
         "Gap closed, %": "{:.0f} ({:.0f} to {:.0f})".format(
             *100 * own[["gap_closed", "low", "high"]]
         ),

@@ -112,7 +112,7 @@ class ParallelChargingEnv(SingleSite, ParallelEnv):  # type: ignore[misc]
         return self._simulation.observe(self._state_features).take(self._state_cells)
 
     def edges(self, sharing: Sharing = None) -> Integers:
-        """[2, edge]: the stations that share a `limit` or a `line`, by place in `possible_agents`."""
+        """[2, edge]: stations that share a `limit` or a `line`, by place in `possible_agents`."""
         return station_edges(self._simulation.site, sharing)
 
     def reward_terms(self) -> dict[str, Floats]:
