@@ -11,7 +11,7 @@ from torchrl.objectives.value.functional import reward2go
 import ev2marl
 from ev2marl.integrations import torchrl_env
 
-env = torchrl_env("workplace", num_envs=64, state=False)
+env = torchrl_env("tracking", ["credit=difference"], num_envs=32, state=False)
 env.set_seed(torch.manual_seed(0).initial_seed())
 inputs = env.observation_spec["agents", "observation"].shape[-1]
 network = torch.nn.Sequential(MLP(inputs, 2, num_cells=[64, 64]), NormalParamExtractor())
@@ -22,18 +22,18 @@ ppo = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True)
 optimiser = torch.optim.Adam(ppo.parameters(), 2e-3)
 for _ in range(int(sys.argv[1]) if sys.argv[1:] else 20):
     with torch.no_grad(), set_interaction_type("random"):
-        days = env.rollout(96, TensorDictModule(actor, ["agents"], ["agents"]))
+        days = env.rollout(85, TensorDictModule(actor, ["agents"], ["agents"]))
         rows, after = days["agents"], days["next", "agents"]
-        rows["value_target"] = reward2go(after["reward"], ~after["mask"], 0.99, time_dim=1)
+        rows["value_target"] = reward2go(after["reward"], ~after["mask"], 0.5, time_dim=1)
         rows = rows[rows["mask"].any(-1)]  # only ports with an EV learn, until it leaves
         rows["advantage"] = rows["value_target"] - critic(rows)["state_value"]
     for _ in range(40):
         optimiser.zero_grad()
-        losses = ppo(rows[torch.randint(len(rows), [1024])])
+        losses = ppo(rows[torch.randint(len(rows), [512])])
         (losses["loss_objective"] + losses["loss_critic"]).backward()
         torch.nn.utils.clip_grad_norm_(ppo.parameters(), 1.0)
         optimiser.step()
 
 policy = ev2marl.per_agent(lambda rows: network(torch.tensor(rows))[0].tanh())
-board = ev2marl.benchmark({"torchrl_ppo": policy}, tasks=["workplace"])
+board = ev2marl.benchmark({"torchrl_ppo": policy}, tasks=["tracking"])
 print(board)
