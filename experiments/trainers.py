@@ -99,7 +99,8 @@ def examples(quick: bool) -> list[str]:
         "Each example runs as it stands, with one training seed, and is scored by the "
         "[benchmark](../../docs/benchmark.md). Rewards are means per test day. Gap closed is 0 for "
         "the task's rule and 100 for the oracle, and its 95 % interval covers the days alone. "
-        "The examples show how to connect a library, and are hardly tuned."
+        "The examples show how to connect a library, and are hardly tuned. "
+        "RLlib's score varies widely from run to run, even with one seed."
     )
     rows = [scored(example, quick) for example in sorted(EXAMPLES.glob("with_*.py"))]
     return ["## The examples", method, markdown(rows)]
