@@ -5,7 +5,7 @@ DEV := .venv
 # A prefix for the test command; .ci/run uses it to take the network away.
 ISOLATE ?=
 
-.PHONY: demo install test test-bounds lint wheel-check constraints
+.PHONY: demo install test test-bounds lint docs wheel-check constraints
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/ev2marl compare
@@ -25,6 +25,11 @@ lint: $(DEV)/installed
 	$(DEV)/bin/mypy
 	$(DEV)/bin/lint-imports --no-cache
 
+# A link to a page, heading or file that is not there is a warning, and any warning fails.
+docs: $(DEV)/installed
+	$(DEV)/bin/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . site
+	@echo "Open site/index.html"
+
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
 
@@ -35,7 +40,7 @@ $(DEMO)/installed: pyproject.toml constraints.txt
 
 $(DEV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv --clear $(DEV)
-	$(DEV)/bin/pip install --quiet -c constraints.txt -e '.[dev,train,sb3,torchrl,minari,optuna,ray-launcher]'
+	$(DEV)/bin/pip install --quiet -c constraints.txt -e '.[dev,docs,train,sb3,torchrl,minari,optuna,ray-launcher]'
 	$(DEV)/bin/pip install --quiet -c constraints.txt torch_geometric tqdm
 	@# BenchMARL also asks for torchvision and av, which are large and which only its videos use.
 	$(DEV)/bin/pip install --quiet -c constraints.txt --no-deps benchmarl

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+import yaml
 
 import ev2marl
 from ev2marl.observations import features
@@ -65,3 +66,8 @@ def test_the_api_reference_lists_just_what_is_offered():
     offered = {*ev2marl.__all__, *ev2marl.wrappers.__all__, *ev2marl.integrations.__all__}
     offered -= {"wrappers", "integrations"}
     assert set(re.findall(r"`(\w+)`", " ".join(rows))) == offered
+
+
+def test_the_citation_names_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == ev2marl.__version__
