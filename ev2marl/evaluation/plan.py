@@ -16,7 +16,7 @@ from ev2marl.baselines.optimal.base import Optimiser
 from ev2marl.baselines.registry import build, name_of
 from ev2marl.baselines.safe import Safe
 from ev2marl.config import Settings
-from ev2marl.config.compose import departures_from_case
+from ev2marl.config.compose import departures_from_case, overridden_keys
 from ev2marl.config.overrides import quoted
 from ev2marl.core.layout import Records
 from ev2marl.envs.seeding import is_whole
@@ -155,9 +155,10 @@ def _replay_files(case: Case, overrides: list[str]) -> tuple[list[Path], list[st
     """The scenario files to replay, if any, and the overrides that then apply."""
     if isinstance(case, Scenario):
         return [], overrides
+    may_name_one = not isinstance(case, str) or "replay" in overridden_keys(overrides)
     if names_a_path(case):
         path = Path(str(case))
-    elif (replay := read_settings(case, overrides).replay) is None:
+    elif not may_name_one or (replay := read_settings(case, overrides).replay) is None:
         return [], overrides
     else:
         path = Path(replay).expanduser()

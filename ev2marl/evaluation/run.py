@@ -120,13 +120,12 @@ def _play(plan: Plan, output: Output | None, progress: bool | None) -> pd.DataFr
 def _with_one_meaning_per_column(rows: list[Row]) -> list[Row]:
     """Where one policy reports a column under a metric's name, the others lose that metric."""
 
-    def own(row: Row) -> set[str]:
-        names = list(row)
-        return {n for n in NEED_METRICS if n in row and names.index(n) > names.index("reward")}
+    def own(names: tuple[str, ...]) -> set[str]:
+        return {n for n in NEED_METRICS if n in names and names.index(n) > names.index("reward")}
 
-    taken = set().union(*map(own, rows))
-    for row in rows:
-        for name in taken - own(row):
+    taken = set().union(*map(own, set(map(tuple, rows))))
+    for row in rows if taken else ():
+        for name in taken - own(tuple(row)):
             row.pop(name, None)
     return rows
 
