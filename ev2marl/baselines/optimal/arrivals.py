@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ev2marl.baselines.optimal.charging_problem import Problem
+from ev2marl.baselines.optimal.charging_problem import Problem, Wired
 from ev2marl.baselines.optimal.formulation import Formulation, risk_per_kwh
 from ev2marl.baselines.optimal.program import Term, each, sums, totals
 from ev2marl.baselines.optimal.train_days import TrainDays
@@ -41,6 +41,9 @@ class Hedge(NamedTuple):
     # The same two under the peak, where too much caution is paid for at once.
     peak_demand_factor: float = 1.0
     peak_crowding_share: float = 1.0
+    # How much of the later EVs' steady charging, with `demand_factor`, the wiring keeps room for.
+    wiring_share: float = 1.2
+    wiring_busy: float = 2.0  # the least factor on the last moments' fee under wiring
     error_factor: float = 1.0  # on the train days' forecast errors
 
 
@@ -101,7 +104,7 @@ def expecting(
         room_kwh = np.add.reduceat(true_kw, edges[:-1], axis=1) * site.step_hours
         return factor * earliest, factor * latest, factor * intake, room_kwh
 
-    futures, busy = [], np.zeros(problem.buy.shape)
+    futures, busy = [], np.full(problem.buy.shape, hedge.wiring_busy * bool(problem.wired))
     for row, limit in enumerate(problem.limit.tolist()):
         under = problem.loadings["station"][problem.loadings["limit"] == row]
         energies = earliest, latest, _, room_kwh = drawn(
@@ -112,6 +115,9 @@ def expecting(
         wanted_kwh = own_kwh + np.diff(earliest + latest, prepend=0) / 2
         used = np.minimum(wanted_kwh / np.maximum(room_kwh, 1e-9), BUSIEST) ** 2
         busy[under] = np.maximum(busy[under], used.mean(axis=0)[block.clip(0, len(price) - 1)])
+        if problem.wired and limit < len(site.transformers):
+            later_kw = np.diff(earliest + latest, prepend=0).mean(axis=0) / 2 / hours
+            _spread(problem.wired, view, limit, hedge.wiring_share * later_kw, block)
     if problem.peak:
         left_kw = view.peak_kw - view.base_load_kw(site.steps - view.step)
         feeds, everyone = list(range(len(site.transformers))), np.arange(len(evs))
@@ -122,6 +128,15 @@ def expecting(
     busy[evs["is_battery"]] = 0
     fee = hedge.last_moment_share * unmet_price * busy * _lateness(leaves, ends, usual_steps)
     return replace(problem, buy=problem.buy + fee, sell=problem.sell + fee), futures
+
+
+def _spread(wired: Wired, view: View, transformer: int, later_kw: Floats, block: Integers) -> None:
+    """Put a transformer's later EVs, by block, evenly on its free ports, or else on all."""
+    site = view.site
+    ports = (site.port_transformer == transformer) & ~view.is_battery
+    ports &= ~view.plugged if (ports & ~view.plugged).any() else True
+    share = np.bincount(site.port_station, ports, len(site.stations)) / max(ports.sum(), 1)
+    wired.later_kw[:] += np.outer(share, later_kw.take(block, mode="clip") * (block >= 0))
 
 
 def _lateness(leaves: Integers, ends: Integers, usual_steps: float) -> Floats:

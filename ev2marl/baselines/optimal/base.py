@@ -6,7 +6,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ev2marl.baselines.heuristics import FairShare, LeastLaxity
+from ev2marl.baselines.optimal.charging_problem import minds_wiring
 from ev2marl.baselines.optimal.limits import OutOfTime, SolverFailure, SolverWarning, name_of
+from ev2marl.baselines.optimal.pilots import wired_actions
 from ev2marl.baselines.policy import Policy
 from ev2marl.config.policy import PolicyOptions
 from ev2marl.core.layout import Floats
@@ -39,7 +41,11 @@ class Optimiser(Policy, ABC):
             self._fallback = "least_laxity" if deadlines else "fair_share"
             heuristic = (LeastLaxity if deadlines else FairShare)(self.options.setpoint_fraction)
             actions[unplanned] = heuristic.act(view)[unplanned]
-        return actions
+        return wired_actions(view, actions, self.guards(view)) if view.site.wiring else actions
+
+    def guards(self, view: View) -> bool:
+        """Whether its actions are trimmed where they would break a limit of a site with wiring."""
+        return minds_wiring(view.task, self.options.objective)
 
     def report(self) -> Report:
         return {

@@ -19,6 +19,9 @@ from ev2marl.core.layout import Flags, Floats
 from ev2marl.core.site import Site
 from ev2marl.tasks.view import View
 
+# As in `Wired`, for the steps that later plans will play: they make up for what rounding cost.
+SPARE_PILOTS = 1.0
+
 
 class Mpc(Optimiser):
     """Plans for the EVs that are there, and plans again once that plan is old or no longer fits.
@@ -101,6 +104,8 @@ class Mpc(Optimiser):
         for part in whole.independent_parts(stale):
             steps = 0 if part.needs_rounding(options.replan_steps) else options.replan_steps
             merged = part.merged_beyond(options.horizon_steps, steps or None)
+            if merged.wired:
+                merged.wired.spare_pilots[max(steps, 1) :] = SPARE_PILOTS
             if train:
                 yield *expecting(merged, view, train, days, room_kw, self.hedge), steps
             else:

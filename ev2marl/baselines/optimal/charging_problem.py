@@ -18,9 +18,11 @@ from ev2marl.tasks.terms import (
     BatteryShortfall,
     Dissatisfaction,
     Objective,
+    Overcurrent,
     Overload,
     Peak,
     Unmet,
+    VoltageViolation,
     price_of,
     terms_of,
 )
@@ -63,6 +65,14 @@ class PeakCharge(NamedTuple):
         return self._replace(room_kw=self.room_kw[:steps] + sunk_kw)
 
 
+class Wired(NamedTuple):
+    """What a site's cables and limits in amperes carry besides the planned EVs."""
+
+    base_kw: Floats  # [transformer, load or PV, step]
+    later_kw: Floats  # [station, step] expected of EVs that have yet to come
+    spare_pilots: Floats  # [step] room is kept to round up by so many of the widest steps in pilots
+
+
 @dataclass(frozen=True)
 class Problem:
     """EVs and the limits that they share. Steps count from the start of the plan."""
@@ -83,6 +93,7 @@ class Problem:
     battery_per_kwh: float = 0.0  # for a site battery that ends emptier than it began
     peak: PeakCharge | None = None
     presence: Floats | None = None  # [ev, step] how likely it is to be there; by default certain
+    wired: Wired | None = None
 
     @cached_property
     def cells(self) -> Cells:
@@ -133,12 +144,12 @@ class Problem:
         return cell, slot, self.loadings["share"][loading] * self.chance[cell]
 
     def independent_parts(self, wanted: Flags | None = None) -> list["Problem"]:
-        """One problem for each group of EVs that a setpoint, a peak or limits tie together.
+        """One problem for each group of EVs that a setpoint, a peak, wiring or limits tie together.
 
         A limit that cannot bind ties nothing, though a transformer's EVs stay together, as many
         tiny programmes take longer than one. With `wanted`, by EV, groups with none are left out.
         """
-        if self.setpoint_kw is not None or self.peak:
+        if self.setpoint_kw is not None or self.peak or self.wired:
             return [self]
         ties = self.loadings
         if len(ties) > len(self.evs):
@@ -172,6 +183,7 @@ class Problem:
             least_kw=self.least_kw[limits, steps],
             setpoint_kw=None,
             peak=None,
+            wired=None,
             presence=None if self.presence is None else self.presence[evs, steps],
         )
 
@@ -210,6 +222,7 @@ class Problem:
             setpoint_kw=None if self.setpoint_kw is None else mean(self.setpoint_kw),
             peak=self.peak and self.peak._replace(room_kw=mean(self.peak.room_kw)),
             presence=None if self.presence is None else mean(self.presence),
+            wired=self.wired and Wired(*map(mean, self.wired)),
         )
 
 
@@ -221,6 +234,7 @@ class _Ahead(NamedTuple):
     hour: Floats
     carbon_g_per_kwh: Floats
     setpoint_kw: Callable[[], Floats]
+    load_and_pv_kw: Callable[[], Floats]
 
 
 def foreseen(scenario: Scenario, objective: str = "priorities") -> Problem:
@@ -242,6 +256,7 @@ def foreseen(scenario: Scenario, objective: str = "priorities") -> Problem:
         episodes.wall_clock_s[0, :steps] % 86_400 / 3600,
         now[0].carbon_g_per_kwh(steps)[0],
         lambda: episodes.setpoint_kw[0, :steps],
+        lambda: np.concatenate([known.load_and_pv_kw(1)[0] for known in now], axis=-1),
     )
     room = Room(outlook["most_kw"], outlook["least_kw"])
     problem = _posed(site, task, objective, evs, port, room, ahead)
@@ -268,8 +283,7 @@ def revealed(
     evs["arrival"], evs["departure"] = 0, stay
     steps, station = int(stay.max()), site.port_station[port]
     room, hours = view.room(steps), np.arange(steps) * site.step_hours
-    reserve_share = USUAL_RESERVE_SHARE if reserve_share is None else reserve_share
-    reserved = reserve_share * np.minimum(hours / RESERVE_HOURS, 1)
+    reserved = reserved_share(reserve_share, site, steps)
     room = room._replace(most_kw=room.most_kw - reserved * np.maximum(room.most_kw, 0))
     ahead = _Ahead(
         view.charge_prices(steps)[station],
@@ -277,6 +291,7 @@ def revealed(
         (view.hour + hours) % 24,
         view.carbon_g_per_kwh(steps),
         lambda: _own_setpoint_kw(view, evs, steps),
+        lambda: view.load_and_pv_kw(steps),
     )
     problem = _posed(site, view.task, objective, evs, port, room, ahead)
     if per_kw := price_of(view.task, Peak):
@@ -287,15 +302,25 @@ def revealed(
     return problem if presence is None else replace(problem, presence=presence[:, :steps])
 
 
+def reserved_share(reserve_share: float | None, site: Site, steps: int) -> Floats:
+    """The share of each coming step's room that is kept for EVs that have not yet come."""
+    reserve_share = USUAL_RESERVE_SHARE if reserve_share is None else reserve_share
+    return reserve_share * np.minimum(np.arange(steps) * site.step_hours / RESERVE_HOURS, 1)
+
+
 def _posed(
     site: Site, task: Task, objective: str, evs: Records, port: Integers, room: Room, ahead: _Ahead
 ) -> Problem:
     """The problem with the objective that the task's terms ask for."""
-    wanted = Objective(*ahead, *np.zeros((2, *ahead.charge_price.shape)))
+    wanted = Objective(*ahead[:-1], *np.zeros((2, *ahead.charge_price.shape)))
     for term in terms_of(task, site):
         term.plan(wanted, task)
     prices = [price_of(task, kind) for kind in (Overload, Unmet, Dissatisfaction)]
     weights = Weights(prices[0], prices[1], prices[2], task.dissatisfaction_decay)
+    wired = None
+    if site.wiring and site.wiring.has_limits and minds_wiring(task, objective):
+        later_kw = np.zeros((len(site.stations), len(ahead.hour)))
+        wired = Wired(ahead.load_and_pv_kw(), later_kw, np.zeros(len(ahead.hour)))
     return Problem(
         site,
         evs,
@@ -310,6 +335,14 @@ def _posed(
         weights=weights if objective == "reward" else None,
         unmet_per_kwh=weights.unmet_per_kwh,
         battery_per_kwh=price_of(task, BatteryShortfall),
+        wired=wired,
+    )
+
+
+def minds_wiring(task: Task, objective: str) -> bool:
+    """Whether a plan keeps to cables, voltages and limits in amperes: unless breaking is free."""
+    return (
+        objective != "reward" or price_of(task, Overcurrent) + price_of(task, VoltageViolation) > 0
     )
 
 

@@ -2,11 +2,17 @@
 
 import numpy as np
 
-from ev2marl.baselines.optimal.charging_problem import PeakCharge, Problem
+from ev2marl.baselines.optimal.charging_problem import (
+    PeakCharge,
+    Problem,
+    minds_wiring,
+    reserved_share,
+)
+from ev2marl.baselines.optimal.cuts import rows_of
 from ev2marl.baselines.optimal.formulation import kwh_worth
 from ev2marl.baselines.optimal.limits import Deadline
 from ev2marl.baselines.optimal.stations import Selfish, Signal, StationPlanner
-from ev2marl.core.layout import Floats
+from ev2marl.core.layout import Floats, Integers
 from ev2marl.tasks.view import View
 
 # Congestion prices, as multiples of the highest energy price. The last is below the weight of
@@ -15,6 +21,10 @@ LOWEST_PRICE, HIGHEST_PRICE = 0.05, 30.0
 RAISE_FACTOR = 3.0
 ROUNDS = 3
 FITS_KW = 1e-5
+# A station hears nothing of a limit that it loads by less than this share of what another does.
+SLIGHT_SHARE = 0.05
+# The wiring's linear model is optimistic, so stations are told of this share of its room.
+WIRING_SHARE = 0.95
 # A rise of the peak that is not worth another round of messages.
 PEAK_SLACK_KW = 0.05
 
@@ -41,6 +51,8 @@ class Auction:
     ) -> None:
         self._stations, (self._most_kw, self._least_kw) = stations, np.atleast_2d(*room_kw)
         self._shares = np.ones((1, len(stations))) if shares is None else shares
+        sizes = np.abs(self._shares)
+        self._under = sizes > SLIGHT_SHARE * sizes.max(axis=1, keepdims=True)
         self._levels, self._price_unit, self._deadline = levels, price_unit, deadline
         self._profiles_kw = np.array([station.profile_kw(len(levels)) for station in stations])
         self._peak, self.messages = peak, 0
@@ -60,7 +72,7 @@ class Auction:
         self._ask_those_who_overload(binding)
         # What is left comes from load or PV, which any station may be able to offset.
         for k in range(len(self._stations)):
-            if self._excess_kw()[self._shares[:, k] > 0, 0].any():
+            if self._excess_kw()[self._under[:, k], 0].any():
                 self._ask(k, binding)
 
     def lower_peak(self, agreed_kw: float) -> float:
@@ -86,16 +98,17 @@ class Auction:
 
     def _ask_those_who_overload(self, levels: Floats) -> None:
         for k in self._furthest_first():
-            if (self._excess_kw() * self._own_kw(k) > FITS_KW**2).any():
+            if (self._excess_kw() * self._own_kw(k) > FITS_KW**2)[self._under[:, k]].any():
                 self._ask(k, levels)
 
     def _ask(self, k: int, levels: Floats) -> None:
-        others_kw, under = self._total_kw() - self._own_kw(k), self._shares[:, k] > 0
-        most_kw, least_kw = (
+        others_kw, under = self._total_kw() - self._own_kw(k), self._under[:, k]
+        bounds_kw = [
             (bound_kw - others_kw)[under] / self._shares[under, k, np.newaxis]
             for bound_kw in (self._most_kw, self._least_kw)
-        )
-        room_kw = most_kw.min(axis=0), least_kw.max(axis=0)
+        ]
+        # Under a negative share, the two swap.
+        room_kw = np.maximum(*bounds_kw).min(axis=0), np.minimum(*bounds_kw).max(axis=0)
         peak = self._peak and self._peak._replace(
             room_kw=self._profiles_kw[k] - self._above_peak_kw()
         )
@@ -125,6 +138,17 @@ class Coordinated(Selfish):
         self._levels: dict[int, Floats] = {}
         self._agreed_peak_kw = 0.0
 
+    def guards(self, view: View) -> bool:
+        return minds_wiring(view.task, self.options.objective)
+
+    def _wiring_limits(self, part: Problem, planner: Integers) -> tuple[Floats, Floats]:
+        """The rows that break first: their shares by station, and their room by step."""
+        rows, _ = rows_of(part)
+        chosen, member = rows.leads & rows.binds.any(axis=1), np.eye(planner.max() + 1)[planner]
+        kept = 1 - reserved_share(self.options.reserve_share, part.site, len(part.hours))
+        room_kw = WIRING_SHARE * kept * np.maximum(rows.room[chosen], 0)
+        return rows.shares[chosen] @ member / member.sum(axis=0), room_kw
+
     def make_plans(
         self, planners: list[StationPlanner], part: Problem, view: View, deadline: Deadline
     ) -> None:
@@ -135,6 +159,10 @@ class Coordinated(Selfish):
         shares, loadings = np.zeros((len(part.most_kw), len(planners))), part.loadings
         shares[loadings["limit"], planner[loadings["station"]]] = loadings["share"]
         room_kw = part.most_kw, part.least_kw
+        if part.wired:
+            wired_shares, most_kw = self._wiring_limits(part, planner)
+            shares, least_kw = np.r_[shares, wired_shares], np.full(most_kw.shape, -np.inf)
+            room_kw = np.r_[part.most_kw, most_kw], np.r_[part.least_kw, least_kw]
         auction = Auction(planners, room_kw, ahead, kwh_worth(part), deadline, shares, part.peak)
         try:
             auction.run()

@@ -65,7 +65,8 @@ class Course:
         lacking_kwh = np.maximum(f.goal_kwh - made["goal_kwh"][cells.last], 0)
         made["is_short"] = (lacking_kwh > ON_COURSE_KWH)[cells.ev]
         lack_price = np.where(problem.evs["is_battery"], problem.battery_per_kwh, f.unmet_per_kwh)
-        _look_ahead(problem.evs, cells.ev, lacking_kwh, lack_price, made)
+        if not problem.wired:  # whose room is not known here
+            _look_ahead(problem.evs, cells.ev, lacking_kwh, lack_price, made)
         _even_out(problem.evs, cells.ev, site.step_hours, made)
         soon = np.flatnonzero(cells.step < steps)
         self._legs[view.step + cells.step[soon], problem.port[cells.ev[soon]]] = made[soon]

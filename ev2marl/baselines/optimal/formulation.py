@@ -82,6 +82,10 @@ class Formulation:
         self._add_taper(taper_kwh)
         self._add_cuts_on_cycling()
         self._add_limits()
+        rated_kw = problem.evs["max_charge_kw"].sum() + problem.evs["max_discharge_kw"].sum()
+        wired_steps = len(problem.hours) * bool(problem.wired)
+        self.wiring_excess = self.program.variables(0, np.full(wired_steps, rated_kw))
+        """By step, what `cuts` allow beyond their room, so that rounding never meets a dead end."""
         self._add_energy_costs()
         self._add_shortfalls()
         self.rise = self._add_peak(problem.peak) if problem.peak else np.empty(0, np.int64)
@@ -93,6 +97,7 @@ class Formulation:
 
         first = PRIORITY**2 * self._top_worth(), PRIORITY * self._top_worth()
         self.overload_per_kwh, self.unmet_per_kwh = (problem.weights or first)[:2]
+        self._wiring_weights = first[0] * problem.hours[:wired_steps]
         self.overload = self.program.weights((self._excess, problem.hours[self._excess_step]))
         self.unmet = self.program.weights((self._shortfall, self._unmet_share))
         self.cost = self.program.weights(*self._cost)
@@ -103,6 +108,7 @@ class Formulation:
         With `congestion_price`, a kWh of overload costs no more than that in each step.
         """
         weights = self.overload * self.overload_per_kwh
+        weights[self.wiring_excess] = self._wiring_weights
         if congestion_price is not None:
             step = self._excess_step
             priced = congestion_price[step] * self.problem.hours[step]

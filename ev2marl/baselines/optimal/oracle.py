@@ -3,17 +3,51 @@
 import numpy as np
 
 from ev2marl.baselines.optimal.base import Optimiser, Report
-from ev2marl.baselines.optimal.charging_problem import Problem, foreseen
+from ev2marl.baselines.optimal.charging_problem import Problem, foreseen, minds_wiring
 from ev2marl.baselines.optimal.limits import SolverFailure
-from ev2marl.baselines.optimal.plan import followed, unavoidable_cost
+from ev2marl.baselines.optimal.plan import Plan, followed, unavoidable_cost
+from ev2marl.baselines.optimal.replay import playable_offers_kw
 from ev2marl.baselines.optimal.rival import least_laxity_offers_kw
-from ev2marl.baselines.optimal.search import Found, Search, is_behind
-from ev2marl.core.layout import Floats
+from ev2marl.baselines.optimal.search import (
+    COST,
+    EQUAL_KWH,
+    Found,
+    Search,
+    is_behind,
+    lead_of,
+    score_of,
+)
+from ev2marl.core.layout import Floats, Integers
 from ev2marl.scenario import Scenario
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.view import View
 
 AS_PLANNED_KW = 1e-3
+# The room that is kept for rounding to pilots, as in `Wired`. Each is tried in turn, while rounding
+# leaves a driver short or costs more than this share.
+SPARE_PILOTS, LOST_SHARE = (1.0, 2.0, 3.0, 0.0), 0.01
+
+
+def _cells(part: Problem) -> tuple[Integers, Integers]:
+    """Each cell's place in [step, port]."""
+    return part.cells.step, part.port[part.cells.ev]
+
+
+def _offering(part: Problem, offers_kw: Floats) -> Plan:
+    """The plan that makes a site's offers, as [step, port]."""
+    own_kw = offers_kw[_cells(part)]
+    return followed(part, own_kw, own_kw)._replace(offer_kw=own_kw)
+
+
+def _lead(parts: list[Problem], plans: list[Plan], rivals: list[Plan]) -> Floats:
+    return np.asarray(np.sum(list(map(lead_of, parts, plans, rivals)), axis=0))
+
+
+def _with_plan(part: Problem, plan: Plan, found: Found) -> Found:
+    """A plan that is less sparing than the one found is not proven."""
+    is_as_sparing = bool((lead_of(part, plan, found.plan)[:COST] >= -EQUAL_KWH).all())
+    cost, sparing = score_of(part, plan)[COST], found.sparing and is_as_sparing
+    return found._replace(plan=plan, cost=cost, sparing=sparing)
 
 
 class Oracle(Optimiser):
@@ -26,6 +60,7 @@ class Oracle(Optimiser):
         self._offers_kw: Floats | None = None
         self._power_kw = np.empty((0, 0))
         self._findings: Report = {}
+        self._has_strayed = False
 
     def foresee(self, scenario: Scenario) -> None:
         whole = foreseen(scenario, self.options.objective)
@@ -33,8 +68,8 @@ class Oracle(Optimiser):
         self._power_kw = np.full(self._offers_kw.shape, np.nan)
         parts, proven = whole.independent_parts(), True
         cost = bound = unavoidable_cost(whole, parts)
-        for part, found in zip(parts, self._search(parts, scenario), strict=True):
-            cells = part.cells.step, part.port[part.cells.ev]
+        for part, found in zip(parts, self._plans(parts, scenario), strict=True):
+            cells = _cells(part)
             if found is None:
                 self._offers_kw[cells], cost, bound = np.nan, np.nan, np.nan
                 continue
@@ -53,9 +88,34 @@ class Oracle(Optimiser):
         if proven and gap <= self.options.gap and not self._failed:
             self._findings["solver_status"] = "optimal"
 
-    def _search(self, parts: list[Problem], scenario: Scenario) -> list[Found | None]:
+    def _plans(self, parts: list[Problem], scenario: Scenario) -> list[Found | None]:
         """Each part's plan, if any. Together they are no worse than `least_laxity`'s."""
         rival_kw = least_laxity_offers_kw(scenario, self.options.setpoint_fraction)
+        rivals = [_offering(part, rival_kw) for part in parts]
+        wiring = parts[0].site.wiring if parts else None
+        if wiring is None:
+            return self._search(parts, rivals)
+        best, wired = rivals, parts[0].wired if wiring.has_pilots else None
+        for spare in SPARE_PILOTS:
+            if wired:
+                wired.spare_pilots[:] = spare
+            found = self._search(parts, rivals)
+            planned = [
+                each.plan if each else rival for each, rival in zip(found, rivals, strict=True)
+            ]
+            played = self._as_played(parts, planned, scenario)
+            if not is_behind(_lead(parts, played, best)):
+                best = played
+            lost = -_lead(parts, best, planned)
+            worth = sum(abs(each.cost) for each in found if each)
+            if not wired or (max(lost[:COST]) <= EQUAL_KWH and lost[COST] <= LOST_SHARE * worth):
+                break
+        return [
+            each and _with_plan(part, plan, each)
+            for each, part, plan in zip(found, parts, best, strict=True)
+        ]
+
+    def _search(self, parts: list[Problem], rivals: list[Plan]) -> list[Found | None]:
         found: list[Found | None] = [None] * len(parts)
         behind, day_lead = [], np.zeros(3)
         for k, part in enumerate(parts):
@@ -67,16 +127,27 @@ class Oracle(Optimiser):
             found[k] = first = search.run()
             if first.failure:
                 self.note(first.failure)
-            offers_kw = rival_kw[part.cells.step, part.port[part.cells.ev]]
-            rival = followed(part, offers_kw, offers_kw)
-            lead = search.lead_over(rival)
+            lead = search.lead_over(rivals[k])
             day_lead += lead
             if is_behind(lead):
-                behind.append((k, search, rival))
+                behind.append((k, search))
         if is_behind(day_lead):
-            for k, search, rival in behind:
-                found[k] = search.run_from(rival)
+            for k, search in behind:
+                found[k] = search.run_from(rivals[k])
         return found
+
+    def _as_played(self, parts: list[Problem], plans: list[Plan], scenario: Scenario) -> list[Plan]:
+        """The plans in pilots that hold in the true power flow."""
+        offers_kw, goals_kwh = np.zeros((2, scenario.steps, parts[0].site.ports))
+        for part, plan in zip(parts, plans, strict=True):
+            offers_kw[_cells(part)], goals_kwh[_cells(part)] = plan.offer_kw, plan.after_kwh
+        keeps_limits = minds_wiring(scenario.effective_task, self.options.objective)
+        offers_kw = playable_offers_kw(scenario, offers_kw, goals_kwh, keeps_limits)
+        return [_offering(part, offers_kw) for part in parts]
+
+    def guards(self, view: View) -> bool:
+        # Its plan already holds, unless something else has changed or made its actions.
+        return (self._has_strayed or bool(self._fallback)) and super().guards(view)
 
     def offers_kw(self, view: View) -> Floats:
         if self._offers_kw is None:
@@ -84,6 +155,7 @@ class Oracle(Optimiser):
         stayed = view.plugged & (view.arrival < view.step)
         if (np.abs(view.power_kw - self._power_kw[view.step - 1])[stayed] > AS_PLANNED_KW).any():
             # Something, such as the safety layer, has changed its actions.
+            self._has_strayed = True
             self._findings.pop("solver_status", None)
         return np.asarray(self._offers_kw[view.step])
 

@@ -9,6 +9,7 @@ import numpy as np
 from ev2marl.baselines.optimal import solver
 from ev2marl.baselines.optimal.arrivals import Futures, leave_room
 from ev2marl.baselines.optimal.charging_problem import Problem
+from ev2marl.baselines.optimal.cuts import Cuts
 from ev2marl.baselines.optimal.formulation import Formulation
 from ev2marl.baselines.optimal.limits import Deadline, SolverFailure
 from ev2marl.baselines.optimal.modes import IDLE, IN_MODE_KWH, INWARD, OUTWARD, Modes
@@ -17,6 +18,8 @@ from ev2marl.core.layout import Flags, Floats, Integers
 
 # A plan that is made again and again may count on a little less than the taper allows.
 ROUGH_TAPER_KWH = 0.1
+# What a plan still breaks after so many rounds of cuts is trimmed when it is played.
+CUTTING_ROUNDS = 60
 
 
 class Sketch(NamedTuple):
@@ -58,7 +61,13 @@ def first_step_dive(
     objective = formulation.cost + formulation.penalties(congestion_price)
     later = [term for each in futures for term in leave_room(formulation, each)]
     objective = formulation.program.weights((np.arange(len(objective)), objective), *later)
-    return Dive(formulation, objective, problem.cells.step == 0, deadline)
+    return Dive(
+        formulation,
+        objective,
+        problem.cells.step == 0,
+        deadline,
+        Cuts(problem) if problem.wired else None,
+    )
 
 
 class Dive:
@@ -66,6 +75,7 @@ class Dive:
 
     Args:
         scope: the cells that must be playable.
+        cuts: the wiring's rows, which it adds to until the steps of those cells hold.
     """
 
     def __init__(
@@ -74,12 +84,17 @@ class Dive:
         objective: Floats,
         scope: Flags,
         deadline: Deadline,
+        cuts: Cuts | None = None,
     ) -> None:
         self.formulation = formulation
         self._ev, self._objective = formulation.problem.cells.ev, objective
         self._charge, self._discharge = formulation.charge.power, formulation.discharge.power
         self._scope, self._slack = scope, formulation.negligible_cost
-        self._relaxation = solver.Relaxation(formulation.program, objective, deadline)
+        self._cuts, self._rounds_left, program = cuts, CUTTING_ROUNDS, formulation.program
+        if cuts:
+            program = program.copy()
+            program.require(cuts.added(formulation))
+        self._relaxation = solver.Relaxation(program, objective, deadline)
         self._held_row = self._held_cell = np.empty(0, np.int64)
 
     @cached_property
@@ -100,15 +115,19 @@ class Dive:
                 self._release(self._held_cell >= 0)
         if values is None:
             values = self._relaxation.solve()
+        values = self._cut(values)
         if values is not None:
             self.first_values = values
         while values is not None:
-            if self._is_plainly_playable(values):
-                return values
-            misses_kwh = self.modes.misses_kwh(values)
-            cells = np.flatnonzero(self._astray(misses_kwh) & self._scope)
+            cells = np.empty(0, np.int64)
+            if not self._is_plainly_playable(values):
+                misses_kwh = self.modes.misses_kwh(values)
+                cells = np.flatnonzero(self._astray(misses_kwh) & self._scope)
             if not len(cells):
-                return values
+                rounded, values = values, self._cut(values)
+                if values is rounded:
+                    return rounded
+                continue
             cells = cells[np.unique(self._ev[cells], return_index=True)[1]]
             misses_kwh = misses_kwh[:, cells]
             inward = values[self._charge[cells]] >= values[self._discharge[cells]]
@@ -118,6 +137,18 @@ class Dive:
             misses_kwh[OUTWARD] += 2e6 * inward
             values = self._settle(cells, misses_kwh, self._worth(values))
         raise SolverFailure("OR-Tools found no solution")
+
+    def _cut(self, values: Floats | None) -> Floats | None:
+        """Add rows and solve again until the wiring holds. Gives `values` itself if it does."""
+        while self._cuts and values is not None and self._rounds_left:
+            exact_steps = self.formulation.problem.cells.step[self._scope].max(initial=-1) + 1
+            rows = self._cuts.broken_by(self.formulation, values, exact_steps)
+            if rows is None:
+                break
+            self._rounds_left -= 1
+            self._relaxation.add(rows)
+            values = self._relaxation.solve()
+        return values
 
     def _is_plainly_playable(self, values: Floats) -> bool:
         """Whether each cell in scope idles, or goes one way at the minimum current or more."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ev2marl.baselines.optimal import solver
 from ev2marl.baselines.optimal.charging_problem import Problem
+from ev2marl.baselines.optimal.cuts import Cuts
 from ev2marl.baselines.optimal.formulation import Formulation, targets_kwh
 from ev2marl.baselines.optimal.limits import Deadline, OutOfTime, SolverFailure
 from ev2marl.baselines.optimal.modes import IN_MODE_KWH, Modes
@@ -44,6 +45,23 @@ def is_behind(lead: Floats, equal_cost: float = EQUAL_COST) -> bool:
     return bool(len(decisive) and decisive[0] < 0)
 
 
+def score_of(problem: Problem, plan: Plan) -> tuple[float, float, float]:
+    """How much of each priority a plan has."""
+    if problem.weights:
+        return 0.0, 0.0, cost(problem, plan)
+    unmet = unmet_kwh(problem, plan, targets_kwh(problem.evs))
+    return overload_kwh(problem, plan), unmet, cost(problem, plan)
+
+
+def lead_of(problem: Problem, plan: Plan, rival: Plan) -> Floats:
+    """How much less of each priority `plan` has than `rival`."""
+    lead = np.subtract(score_of(problem, rival), score_of(problem, plan))
+    # The taper's chords may cost this much, which is no reason to take a dearer plan.
+    if -TAPER_KWH * (problem.evs["transition_soc"] < 1).sum() <= lead[UNMET] < 0:
+        lead[UNMET] = 0
+    return np.asarray(lead)
+
+
 def _cap(program: Program, weights: Floats, most: float) -> None:
     used = np.flatnonzero(weights)
     program.require(sums(np.array([-np.inf]), most, (np.zeros_like(used), used, weights[used])))
@@ -61,6 +79,7 @@ class Search:
     def __init__(self, problem: Problem, options: PolicyOptions) -> None:
         self._problem, self._options = problem, options
         self._deadline = Deadline(options.time_limit_s)
+        self._cuts = Cuts(problem) if problem.wired else None
         self._error_kw: Floats | float = 0.0
         if problem.setpoint_kw is not None:
             for _ in range(CENTRING_SOLVES):
@@ -74,7 +93,7 @@ class Search:
         self._values = dive.run()
         self._linear_optimum = dive.first_values
         self._plan = plan_of(self._inner, self._values)
-        self._score = self._score_of(self._plan)
+        self._score = score_of(self._problem, self._plan)
 
     def run(self) -> Found:
         """Improve the plan and the bounds until they meet or a limit is reached."""
@@ -90,11 +109,7 @@ class Search:
 
     def lead_over(self, rival: Plan) -> Floats:
         """How much less of each priority the plan has than `rival`."""
-        lead = np.subtract(self._score_of(rival), self._score)
-        # The taper's chords may cost this much, which is no reason to take a dearer plan.
-        if -TAPER_KWH * (self._problem.evs["transition_soc"] < 1).sum() <= lead[UNMET] < 0:
-            lead[UNMET] = 0
-        return np.asarray(lead)
+        return lead_of(self._problem, self._plan, rival)
 
     def run_from(self, rival: Plan) -> Found:
         """After `run`, search again in the time left, from a plan no worse than `rival`.
@@ -113,7 +128,7 @@ class Search:
             with suppress(SolverFailure):
                 self._consider(modes, capped)
         if is_behind(self.lead_over(rival)):
-            self._plan, self._score = rival, self._score_of(rival)
+            self._plan, self._score = rival, score_of(self._problem, rival)
         self._deadline = Deadline(self._left_s)
         return self.run()
 
@@ -121,7 +136,8 @@ class Search:
         if self._is_near(priority):
             return
         self._bound_linearly(priority)
-        if self._is_near(priority):
+        # With the wiring's dense rows, branching takes minutes for very little.
+        if self._is_near(priority) or self._cuts:
             return
         few = self._modes.binaries <= self._options.max_binaries
         # With a taper, the formulation that gives bounds can suggest modes that are not playable.
@@ -179,12 +195,12 @@ class Search:
         # It has time of its own, so that a search that ran out still yields its best plan.
         values = self._dive(within or self._inner, Deadline(self._options.time_limit_s)).run(modes)
         plan = plan_of(self._inner, values)
-        score = self._score_of(plan)
+        score = score_of(self._problem, plan)
         if is_behind(np.subtract(score, self._score), equal_cost=0):
             self._values, self._plan, self._score = values, plan, score
 
     def _dive(self, within: Formulation, deadline: Deadline) -> Dive:
-        return Dive(within, self._weighted, np.ones(len(within.evs), bool), deadline)
+        return Dive(within, self._weighted, np.ones(len(within.evs), bool), deadline, self._cuts)
 
     def _outer(self, priority: int) -> tuple[Formulation, Floats]:
         """A relaxation with earlier priorities no worse than the plan's, and this one's weights."""
@@ -194,6 +210,9 @@ class Search:
             return outer, outer.cost + outer.penalties()
         # Runs are compared by `unmet_kwh`, which counts up to what is desired, not to the target.
         outer = self._formulate(False, problem.evs["desired_kwh"] if priority == COST else None)
+        if self._cuts:
+            outer.program.upper[outer.wiring_excess] = 0
+            outer.program.require(self._cuts.added(outer, tightened=False))
         objectives = outer.overload, outer.unmet, outer.cost
         reached_kwh = self._score[OVERLOAD], unmet_kwh(problem, self._plan, outer.goal_kwh)
         for earlier in range(priority):
@@ -208,13 +227,6 @@ class Search:
             error_kw=self._error_kw,
             goal_kwh=goal_kwh,
         )
-
-    def _score_of(self, plan: Plan) -> tuple[float, float, float]:
-        problem = self._problem
-        if problem.weights:
-            return 0.0, 0.0, cost(problem, plan)
-        unmet = unmet_kwh(problem, plan, targets_kwh(problem.evs))
-        return overload_kwh(problem, plan), unmet, cost(problem, plan)
 
     def _tolerance(self, priority: int) -> float:
         reached = abs(self._score[priority])

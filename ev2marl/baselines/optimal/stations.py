@@ -103,6 +103,9 @@ class Selfish(Optimiser):
             return "plans each station's own profit. Set task=profit."
         return super().objection(site, task)
 
+    def guards(self, view: View) -> bool:
+        return False
+
     def reset(self, seed: int) -> None:
         super().reset(seed)
         self._planners: dict[int, StationPlanner] = {}
