@@ -1,4 +1,6 @@
 import html
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -139,3 +141,24 @@ def test_a_run_and_its_report_state_each_column_unit_and_zone(tmp_path, caplog):
     ):
         for text in (caplog.text, html.unescape(page)):
             assert f"{column!r}. Unit: {unit}. Zone: UTC, from the header." in text
+
+
+@pytest.mark.parametrize("names", [["Usage (kW)"] * 2, ["Owner's hall, east (kW)", "Yard (kW)"]])
+def test_the_key_that_a_refusal_offers_works_as_written(tmp_path, names):
+    table = pd.DataFrame([[3, 5]] * 48, columns=names)
+    own = f"load={series(tmp_path / 'load.csv', table)}"
+    with pytest.raises(InputError, match="several columns") as refusal:
+        day(own)
+    offer = re.search(r"""in a config: (read\.load\.column=(['"]).*\2)\)""", str(refusal.value))[1]
+    # As given to `overrides`, and as a shell passes it on.
+    for setting in (offer, *shlex.split(offer)):
+        assert day(own, setting).transformers[0].load_kw[0] == 3
+
+
+def test_the_keys_of_a_meter_export_reach_its_reader(tmp_path):
+    hours = np.arange(50)
+    path = series(tmp_path / "m.csv", {"A (kWh)": hours * 3, "B (kWh)": hours * 0.5})
+    own = [f"load={path}", "read.load.column=A - B", "read.load.year=2023", "start=2023-01-07"]
+    assert day(*own).transformers[0].load_kw[4] == 2.5
+    as_energy = day(*own, "read.load.cumulative=false", "read.load.stamps=end")
+    assert as_energy.transformers[0].load_kw[4] == 5
