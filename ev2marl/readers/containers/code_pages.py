@@ -8,7 +8,17 @@ _WESTERN = ("cp1252", "iso8859-15", "mac-roman", "cp850")
 _WESTERN_LETTER = "[äöüÄÖÜßéèêëàâçîïôûÉøåæ€£°]"
 # A few Czech or Polish names can also be read as Western ones, so the zone settles those.
 _CENTRAL_ZONE = "Warsaw|Prague|Bratislava|Budapest|Ljubljana|Zagreb|Sarajevo|Belgrade|Bucharest"
-_COUNTRIES = {"Tokyo": b"jp", "Shanghai": b"cn", "Taipei": b"tw", "Seoul": b"kr", "Moscow": b"ru"}
+_COUNTRIES = {
+    "Tokyo": b"jp",
+    "Shanghai": b"cn",
+    "Taipei": b"tw",
+    "Seoul": b"kr",
+    "Moscow": b"ru",
+    "Istanbul": b"tr",
+    "Athens": b"gr",
+    "Riga": b"lv",
+    "Vilnius": b"lt",
+}
 # The detector names pages as browsers do, for which Python has these supersets.
 _SUPERSETS = {"Shift_JIS": "cp932", "EUC-KR": "cp949", "Big5": "cp950", "windows-874": "cp874"}
 _MULTI_BYTE = {"cp932", "cp949", "cp950", "gbk", "gb18030", "euc_jp"}
@@ -20,8 +30,10 @@ def decode_legacy(content: bytes, zone: str | None) -> tuple[str, str]:
     # What is valid UTF-8 stays so, since files are patched and appended to in other encodings.
     text = content.decode("utf-8", "surrogateescape")
     encoding = _likeliest_page(text, zone or "")
-    if encoding in _MULTI_BYTE:
-        return "".join(_decode_line(line, encoding) for line in content.splitlines(True)), encoding
+    if encoding not in _WESTERN:
+        # Two of these letters in a row can be valid UTF-8 by chance, so whole lines are judged.
+        order = (encoding, "utf-8") if encoding in _MULTI_BYTE else ("utf-8", encoding)
+        return "".join(_decode_line(line, *order) for line in content.splitlines(True)), encoding
     letters = {0xDC00 + code: bytes([code]).decode(encoding, "replace") for code in range(128, 256)}
     return text.translate(letters), encoding
 
@@ -49,8 +61,8 @@ def _likeliest_page(text: str, zone: str) -> str:
     return "cp1250" if re.search(_CENTRAL_ZONE, zone) and b"\xa3" not in strays else western
 
 
-def _decode_line(line: bytes, encoding: str) -> str:
+def _decode_line(line: bytes, encoding: str, fallback: str) -> str:
     try:
         return line.decode(encoding)
     except UnicodeDecodeError:
-        return line.decode("utf-8", "replace")
+        return line.decode(fallback, "replace")

@@ -9,7 +9,7 @@ Rows = dict[int, list[str]]
 
 DATE = (
     r"(?:[A-Za-z]{2,10}\.?,? )?(?:\d{2,4}[-./]\d{1,2}[-./]\d{1,4}|(?:19|20)\d{6}|1\d{9}"
-    r"|\d[-./]\d{1,2}[-./]\d{2,4}"
+    r"|\d[-./]\d{1,2}[-./]\d{2,4}|\d\d?\. \d\d?\. \d{4}|\d{4}(?:\. |[年년] ?)\d\d?[.月월] ?\d"
     r"|\d{1,2}\.?[- ][A-Za-zäéû]{3,9}\.?[- ]\d{2,4}"
     r"|[A-Za-zäéû]{3,9}\.? \d{1,2},? \d{4})"
 )
@@ -71,7 +71,15 @@ def _best_named(head: Rows, is_known: IsKnown) -> int | None:
         score = (is_wide and not is_comment(row), known + (filled(row) >= width), filled(row))
         if score > best_score and (is_wide or known > 1):
             best, best_score = number, score
+    if best is not None and best - 1 in head and _is_units_of(head[best], head[best - 1]):
+        return best - 1
     return best
+
+
+def _is_units_of(row: list[str], above: list[str]) -> bool:
+    """Bare units are known words, and so can outscore the unknown names above them."""
+    is_bare = not row[0] and is_unit_row(row) and max(map(len, row)) < 8
+    return is_bare and filled(above) > filled(row) and not (is_data(above) or is_comment(above))
 
 
 def _numbers_the_hours(row: list[str]) -> bool:

@@ -100,6 +100,7 @@ class Table:
         """The columns that a user can mean by a name: the exact one, else the nearest kind."""
         tests: list[Callable[[Column], bool]] = [
             lambda column: column.name == name,
+            lambda column: name[-1:] in ("+", "-") and name in column.name.split(),
             lambda column: squeeze(column.name) == squeeze(name),
             lambda column: squeeze(column.label) == squeeze(name),
             lambda column: squeeze(re.split(r"[\[(]", column.name)[0]) == squeeze(name),

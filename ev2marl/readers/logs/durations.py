@@ -8,11 +8,12 @@ from ev2marl.readers.containers.tables import Column, Table, words
 from ev2marl.readers.values.numbers import Floats, parse_numbers
 from ev2marl.readers.values.publishers import recognise
 
-UNIT_S = {"h": 3600, "min": 60, "s": 1}
+UNIT_S = {"h": 3600, "min": 60, "s": 1, "ms": 0.001}
 _UNIT_WORDS = {
     "h": r"\b(h|hrs?|std|uur|uren)\b|hours?\b|stunden|heures",
     "min": r"\b(m|mins?|mn)\b|minute",
-    "s": r"\b(s|secs?|sek)\b|second|sekunde",
+    "s": r"\b(s|secs?|sek)\b|(?<!milli)se[ck][ou]nd",
+    "ms": r"\b(ms|millis)\b|millise[ck]",
 }
 _AMOUNT = r"(\d{1,9}(?:[.,]\d+)?) ?"
 _ON_CLOCK = re.compile(

@@ -123,7 +123,15 @@ class _Finder:
         if main and is_unread and (cause := unreadable_time([main])):
             raise self.table.source.error(cause)
         if main is not None and self.contents.get(main) != "clock":
-            if f"{meaning}_time" not in self.given and not is_all_midnight(main):
+            # A bare date among times is a spreadsheet's midnight, unless there are many.
+            is_partly_bare = (
+                pattern == END_WORDS
+                and np.isnan(parse_stamps(main.sample).clock_s).mean() > 0.2
+                and self.has_duration()
+            )
+            if f"{meaning}_time" not in self.given and not (
+                is_all_midnight(main) or is_partly_bare
+            ):
                 return TimeColumn(main)
             clocks = self.times(pattern, "clock")
             if not clocks and pattern == START_WORDS:
@@ -131,7 +139,7 @@ class _Finder:
             clock = self.best(f"{meaning}_time", clocks, self.rank_time)
             if clock is None and pattern == END_WORDS and self.has_duration():
                 self.table.source.assume(
-                    f"{main.name!r} has no times of day, so each stay ends after its duration."
+                    f"{main.name!r} lacks times of day, so each stay ends after its duration."
                 )
                 return None
             if clock is None and self.contents.get(main) == "date":
@@ -279,7 +287,10 @@ def _side(column: Column) -> str:
     """The pattern of the end or the start, whichever the header speaks of, or ""."""
     if says(column, END_WORDS) and not re.search(r"\bstart\b", words(column.name)):
         return END_WORDS
-    return START_WORDS if says(column, START_WORDS) else ""
+    if says(column, START_WORDS):
+        return START_WORDS
+    # Of two columns of one name, as in "Date, Time, Date, Time", the first is the start.
+    return {" (1)": START_WORDS, " (2)": END_WORDS}.get(column.name.removeprefix(column.header), "")
 
 
 def _states_energy(column: Column) -> bool:

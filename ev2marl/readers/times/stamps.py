@@ -47,14 +47,14 @@ _CLOCK = (
     r"(?: ?(?P<half>[ap])\.?m\.?| uhr| uur)?"
 )
 _ZONE = (
-    r"(?: ?(?:[a-z]{3,5} ?)?(?:\(?(?:utc|gmt))? ?"
+    r"(?: ?(?:\(?[a-z]{3,5} ?)?(?:\(?(?:utc|gmt))? ?"
     r"(?P<sign>[-+\u2212])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?\)?)?"
-    r"(?: ?[\[(]?(?P<zone>[a-z][a-z_/ -]*)[\])]?)?"
+    r"(?: ?[\[(]?(?P<zone>[a-z](?:[^\W\d]|[/ -])*)[\])]?)?"
 )
 _DATES = (
-    r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
+    r"(?P<year>0000)(?:[-/]|[.年년] ?)(?P<month>00?)(?:[-/]|[.月월] ?)(?P<day>00?)[.日일]?",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
-    r"(?P<first>00?)(?P<mark>[-/.])(?P<middle>00?)(?P=mark) ?(?P<year>0000|00(?!0))",
+    r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<middle>00?)(?P=mark) ?(?P<year>0000|00(?!0))\.??",
     rf"(?P<day>00?){_ORDINAL}[- /]?{_NAME}[- /]?(?P<year>0000|00(?!0))",
     rf"{_NAME} (?P<day>00?){_ORDINAL},? (?P<year>0000)",
 )
@@ -73,7 +73,8 @@ _FORMS = [
 ]
 _CLOCK_TEXT = r"\d{1,2}:\d\d(?::\d\d)?"
 _SPACED_INTERVAL = (
-    "^(.*\\d[:h]\\d\\d.*?)(?: (?:[-\u2013\u2014]|to|bis|tot|à) |\u2013)(.*\\d[:h]\\d\\d.*)$"
+    "^(.*\\d[:h]\\d\\d.*?)(?: (?:[-\u2013\u2014]|to|bis|tot|à) |\u2013| ?[~\u301c] ?)"
+    "(.*\\d[:h]\\d\\d.*)$"
 )
 _ISO_INTERVAL = r"^(\d{4}-.*T.*)/(\d{4}-.*T.*)$"
 _TIGHT_INTERVAL = rf"^((?:.* )?{_CLOCK_TEXT}) ?- ?({_CLOCK_TEXT})$"

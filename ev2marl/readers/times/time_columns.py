@@ -21,21 +21,21 @@ START_WORDS = (
     r"start|begin|debut|anfang|aanvang|arriv|ankunft|aankomst|plug ?(ged)? ?in"
     r"|(?<!dis)connect(?!or|eur)|(?<!de)connexion|(?<!de)branchement"
     r"|(an|ein)gesteckt|einsteck|ansteck|aangesloten|check ?in"
-    r"|\b(from|von|van|vanaf|fra|fran|desde|ab|entry|entree)\b"
+    r"|\b(from|von|van|vanaf|fra|fran|desde|ab|entry|entree)\b|\balku|\bini[cz]io|poczatek|zacatek"
 )
 END_WORDS = (
     r"stop|depart|abfahrt|vertrek|plug ?(ged)? ?out|unplug|disconnect|deconnexion|debranch|eind"
     r"|a(b|us)gesteckt|a(b|us)steck|afgekoppeld|losgekoppeld|check ?out|finish"
-    r"|complet|beendet|termine"
+    r"|complet|beendet|termine|\bslut|loppu|\bkoni?ec\b"
     r"|(?<!week)end(e|ed|ing)?\b|\bend|(date|heure)(de)?fin|(session|charge|transaction)end"
-    r"|\b(to|till?|until|hasta|bis|tot|fin|exit|sortie|leave)\b"
+    r"|\b(to|till?|until|hasta|bis|tot|fine?|fim|exit|sortie|leave)\b"
 )
 # Times of something other than the stay or the interval.
 OTHER_TIME_WORDS = (
     r"request|expect|planned|schedul|estimat|modif|updat|export|publish|invoice|billing|payment"
-    r"|geplan|gewunscht|verwacht|prevu|birth|regist|contract"
+    r"|geplan|gewunscht|verwacht|prevu|birth|regist|contract|revis"
 )
-_CLOCK_HEADER = r"^(start|end|eind|begin|stop)? ?(time|tijd|uhrzeit|zeit|heure)$"
+CLOCK_WORDS = r"^(start|end|eind|begin|stop)? ?(time|tijd|uhrzeit|zeit|heure|hhmm)$"
 _AMOUNT_WORDS = (
     r"\b(id|nr|[km]?wh?)\b|meter|zahler|compteur|connected time|energ|power|load|pri[cjx]|preis"
 )
@@ -89,12 +89,13 @@ def _time_content(column: Column) -> Content | None:
     content = content_of(sample)
     if content is None:
         is_dotted = len(sample) and sample.str.fullmatch(r"([01]?\d|2[0-4])\.[0-5]\d").all()
-        return "clock" if is_dotted and says(column, _CLOCK_HEADER) else None
+        return "clock" if is_dotted and says(column, CLOCK_WORDS) else None
     if content == "number" or sample.str.fullmatch(r"\d+").all():
         # Bare numbers count only under a header about time.
         is_about_time = says(
             column, f"{TIME_WORDS}|{START_WORDS}|{END_WORDS}|^(column 1|dat[ao]|fecha)$"
         )
+        is_about_time |= content == "date" and says(column, r"^column \d+$")
         if not is_about_time or says(column, _AMOUNT_WORDS):
             return None
     if content == "stamp" and sample.str.match(r"(1899|1900|1970)-(12-3|01-01)").all():

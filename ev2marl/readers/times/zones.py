@@ -30,7 +30,7 @@ _FAMILIES = (
     ("NZST", "NZDT", 12, "Pacific/Auckland"),
 )
 _OFFSETS_H = (
-    {"UTC": 0, "UT": 0, "Z": 0}
+    {"UTC": 0, "UT": 0, "Z": 0, "MSK": 3, "SAST": 2, "HKT": 8, "SGT": 8, "JST": 9, "KST": 9}
     | {standard: hours for standard, _, hours, _ in _FAMILIES}
     | {summer: hours + 1 for _, summer, hours, _ in _FAMILIES}
 )

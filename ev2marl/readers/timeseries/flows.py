@@ -11,19 +11,20 @@ Flow = Literal["foreign", "net", "export", "import", "pv", "use", "setpoint", "p
 Signs = dict[int, int]  # The place of each chosen name, and whether it is added or subtracted.
 
 _FOREIGN = (
-    r"\b(gas|gaz|water|wasser|eau|m3|therms?|ccf|gj|temp|soc|hz|m2)\b|^gas|temperat|irradi"
+    r"\b(gas|gaz|water|wasser|eau|m3|therms?|ccf|gj|temp|soc|hz|m2)\b|^gas|(erd|aard|natur)gas"
+    r"|temperat|irradi"
     r"|strahlung|wind ?speed|cloud|humid|factor\b|rea[ck]ti[ev]|blind|\bk? ?var?h?\b|voltage"
     r"|spannung\b|frequen|district heat|warmte\b|fernwarme|\bheat\b(?! pump)"
 )
 _FLOWS: dict[Flow, str] = {
     "export": r"export|return|inje[ck]t|feed ?in|einspeis|terug|surplus|received|to grid|\bsold"
-    r"|\b2 (8|29) \d\b",
+    r"|eingespeist|ruckliefer|inje[cz]|vertid|excedent|immess|oddan|eksport|\b2 (8|29) \d\b",
     "import": r"import|offtake|afname|bezug|(?<!terug)levering|delivered|from grid|soutir|purchas"
-    r"|\b1 (8|29) \d\b",
+    r"|bezogen|prelev|pobor|pobran|\b1 (8|29) \d\b",
     "pv": r"\b(pv|gen)\b|solar|solaire|photovolt|zonne|generat|produ[ck]|erzeug|opwek|ertrag|yield"
     r"|inverter|\b(system|array) output",
     "use": r"\b(load|last|use|used|usage)\b|consum|consomm|demand|verbr[au]+i?[ck]|belasting"
-    r"|lastgang",
+    r"|lastgang|f[oø]rbru[kg]|kulutus|spotreb|zuzyci|fogyaszt|^(home|house|building)( k?wh?)?$",
     "setpoint": r"set ?point|sollwert|consigne|target",
     "net": r"\b(net|netto|grid|netz|mains)\b",
     "power": r"power|leistung|vermogen|puissance|energ|ele[ck]tri|strom|stroom|\b(p|charge)\b",
@@ -38,11 +39,15 @@ _PART = (
 # Beside the series itself, these are extremes, estimates or shares of it.
 _SECONDARY = (
     r"\b(max|min|maximum|minimum|dc|self|peak (demand|power|load)|ev|hvac|wallbox|heat pump)\b"
-    r"|forecast|prognos|eigenverbr|autoconso|batter|warmepumpe|warmtepomp"
+    r"|forecast|prognos|eigenverbr|direkt ?verbr|autoconso|batter|warmepumpe|warmtepomp"
 )
 _GENERIC = r"^([km]?wh?|\d+|from|totaa?l|gesamt|site|house|home|building|active|meter)$"
 REGISTER_WORDS = (
     r"meter ?reading|stand(en)?\b|cumul|kumul|register|counter|\bindex\b|lifetime|\b[12] 8 \d\b"
+)
+_EDGES = (
+    r"\b(start|begin|anfang|previous|opening|initial|debut)",
+    r"\b(end(e|ing|stand)?\b|eind|stop\b|current|present|closing|fin(al)?\b)",
 )
 _CONTRARY: dict[str, set[Flow]] = {
     "load": {"foreign", "pv", "export"},
@@ -54,6 +59,8 @@ def flow_of(name: str) -> Flow:
     text = words(name)
     if re.search(_FOREIGN, text) or "/m" in name:
         return "foreign"
+    if sign := re.search(r"(?<![\w+-])(?:[-+][AP]|[AP][-+])(?![\w+-])", name):
+        return "import" if "+" in sign[0] else "export"  # A meter's active energy, as A+ and A-.
     found = [flow for flow, pattern in _FLOWS.items() if re.search(pattern, text)]
     if {"import", "export"} <= set(found):
         return "net"
@@ -95,6 +102,10 @@ def choose_for(role: str | None, names: Sequence[str]) -> Signs:
     if len(flows) == 1:
         [at] = flows
         return {} if is_contrary(names[at], role) else {at: 1}
+    if span := readings_span({at: names[at] for at in flows}):
+        return {} if is_contrary(names[min(span)], role) else span
+    if any("bezug" in words(name) for name in names):  # Beside that, the site is what delivers.
+        flows |= {at: "export" for at in flows if words(names[at]).startswith("lieferung")}
     main = [at for at in flows if not re.search(_SECONDARY, words(names[at]))]
     if all(flows[at] == "unknown" for at in main):
         main = list(flows)
@@ -103,7 +114,7 @@ def choose_for(role: str | None, names: Sequence[str]) -> Signs:
         return {at: names[at] for at in main if flows[at] in wanted}
 
     def added(found: dict[int, str]) -> Signs:
-        return dict.fromkeys(whole_of(found), 1)
+        return dict.fromkeys(whole_of(found) or _energy_beside_power(found), 1)
 
     if role in ("pv", "setpoint") and (own := of("pv" if role == "pv" else "setpoint")):
         return added(own)
@@ -124,6 +135,23 @@ def choose_for(role: str | None, names: Sequence[str]) -> Signs:
         return signs
     exported = whole_of(of("export"))
     return signs | dict.fromkeys(exported, -1) if exported else {}
+
+
+def readings_span(names: dict[int, str]) -> Signs:
+    """The end less the start, if these are a register's readings at both edges of each row."""
+    starts, ends = (
+        [at for at, name in names.items() if re.search(edge, words(name))] for edge in _EDGES
+    )
+    is_pair = len(names) == 2 and len(starts) == len(ends) == 1 and starts != ends
+    are_readings = all(re.search(f"{REGISTER_WORDS}|read|meter", words(n)) for n in names.values())
+    return {ends[0]: 1, starts[0]: -1} if is_pair and are_readings else {}
+
+
+def _energy_beside_power(names: dict[int, str]) -> list[int]:
+    """Of one flow in both kWh and kW, the energy, since the power may be a peak or a sample."""
+    units = {at: unit_in(name, "power") for at, name in names.items() if _is_plain(name)}
+    kinds = {unit.is_energy: at for at, unit in units.items() if unit}
+    return [kinds[True]] if len(kinds) == len(names) == 2 else []
 
 
 def _is_plain(name: str) -> bool:

@@ -10,7 +10,7 @@ from ev2marl.readers.containers.tables import Column, Table, squeeze, words
 from ev2marl.readers.report import Mask
 from ev2marl.readers.times.time_columns import says
 from ev2marl.readers.timeseries.flows import flow_of
-from ev2marl.readers.timeseries.series_columns import is_carbon, is_power, is_price
+from ev2marl.readers.timeseries.series_columns import names_an_amount
 from ev2marl.readers.timeseries.timeline import Timeline
 from ev2marl.readers.values.numbers import holds_numbers
 
@@ -114,10 +114,8 @@ def _distinct(labels: Cells) -> list[str]:
 def _may_label(column: Column) -> bool:
     if not holds_numbers(column):
         return not column.sample.empty
-    is_amount = is_power(column) or is_price(column) or is_carbon(column)
-    is_amount |= says(column, r"^(value|wert|waarde|valeur|volume|state|quantity)$")
     is_whole = column.sample.str.fullmatch(r"\d+|\d\.8\.\d").all()
-    return bool(is_whole) and (says(column, r"\b(id|code|nr|no)\b") or not is_amount)
+    return bool(is_whole) and (says(column, r"\b(id|code|nr|no)\b") or not names_an_amount(column))
 
 
 def _flows_in(column: Column) -> set[str]:

@@ -3,14 +3,23 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from itertools import dropwhile, takewhile
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ev2marl.readers.containers.cells import TEXT
+from ev2marl.readers.containers.cells import TEXT, Cells
+from ev2marl.readers.containers.headers import DATE, NUMBER
 from ev2marl.readers.containers.tables import Column, Table, words
 from ev2marl.readers.times.stamps import content_of, month_number
-from ev2marl.readers.times.time_columns import TIME_WORDS, is_all_midnight, says, time_contents
+from ev2marl.readers.times.time_columns import (
+    CLOCK_WORDS,
+    TIME_WORDS,
+    is_all_midnight,
+    says,
+    time_contents,
+)
 from ev2marl.readers.timeseries.timeline import PART_WORDS
 
 _TYPICAL_YEAR, _TYPICAL_LEAP_YEAR = 2023, 2024
@@ -19,7 +28,14 @@ _HOUR_RANGE = (
     "(?:[-\u2013\u2014]|to|bis|tot)"
     r" ?(\d\d?)(?: ?(?:h|u|uhr|uur))?$"
 )
-_DATE_AND_HOUR = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}[ T][0-2]?\d"
+_DAY = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}[ T]"
+# Times of day that lack a colon, and where it goes.
+_BARE_CLOCKS = {
+    rf"^({_DAY}[0-2]?\d)$": r"\1:00",
+    rf"^((?:{_DAY})?[01]?\d) ?([AaPp][Mm])$": r"\1:00 \2",
+    r"^([01]?\d) ?([AaPp][Mm]) ?- ?([01]?\d) ?([AaPp][Mm])$": r"\1:00 \2 - \3:00 \4",
+    rf"^((?:{_DAY})?[0-2]?\d)\.([0-5]\d) ?- ?([0-2]?\d)\.([0-5]\d)$": r"\1:\2 - \3:\4",
+}
 _CLOCK = r"\d\d?[:h]\d\d(?::\d\d)?(?: ?[ap]m)?"
 _CLOCK_HEADER = re.compile(rf"(?i)(\D*)({_CLOCK}(?: ?[-\u2013] ?{_CLOCK})?)(\D*)")
 _NUMBERED_HEADER = re.compile(r"(?i)(\D*)(\d{1,4})[ab*]?((?:\W\D*)?)")
@@ -38,11 +54,12 @@ _YEARLESS = {
 
 def with_plain_times(table: Table) -> Table:
     """The table with hour ranges spelled out, a year in its dates, and its times down the rows."""
+    table = _with_dates_down(table)
     table = replace(table, columns=[_with_minutes(column) for column in table.columns])
     return _with_times_down(_with_year(table))
 
 
-def _spelled_out(cells: "pd.Series[str]") -> "pd.Series[str] | None":
+def _spelled_out(cells: Cells) -> "Cells | None":
     """`Kl. 00-01` as `00:00 - 01:00`, if nearly all these cells span one hour."""
     distinct = cells.drop_duplicates()
     found = [match for cell in distinct.head(400) if (match := re.match(_HOUR_RANGE, cell))]
@@ -53,12 +70,43 @@ def _spelled_out(cells: "pd.Series[str]") -> "pd.Series[str] | None":
 
 
 def _with_minutes(column: Column) -> Column:
-    if len(column.sample) and column.sample.str.fullmatch(_DATE_AND_HOUR).all():
-        return replace(column, cells=column.values.mask(column.values != "", column.values + ":00"))
-    if column.sample.empty or not column.sample.head(5).str.match(_HOUR_RANGE).any():
+    sample = column.sample
+    if sample.empty:
         return column
-    cells = _spelled_out(column.values)
+    for pattern, clock in _BARE_CLOCKS.items():
+        if sample.str.match(pattern).all():
+            return replace(column, cells=column.values.str.replace(pattern, clock, regex=True))
+    if says(column, CLOCK_WORDS) and sample.str.fullmatch(r"\d{1,4}").all():
+        hours, minutes = np.divmod(column.values[column.values.str.isdigit()].astype(float), 100)
+        if 12 < hours.max() <= 24 and minutes.max() < 60:
+            padded = column.values.str.zfill(4).where(column.values != "", "")
+            return replace(column, cells=padded.str.replace(r"^(\d\d)", r"\1:", regex=True))
+    cells = _spelled_out(column.values) if sample.head(5).str.match(_HOUR_RANGE).any() else None
     return column if cells is None else replace(column, cells=cells)
+
+
+def _with_dates_down(table: Table) -> Table:
+    """A row per time of day, with a column per date, as a row per time."""
+    if not 23 < len(table.rows) < 300:
+        return table
+    # A row of dates passes for data, so it is still among the rows.
+    is_date = np.array([column.cells.str.match(DATE).to_numpy(bool) for column in table.columns])
+    dated_rows = np.flatnonzero(is_date.any(axis=0))
+    if len(dated_rows) != 1 or is_date.sum() < 2 or (top := dated_rows[0]) > len(table.rows) - 24:
+        return table
+    days = [column for column, dated in zip(table.columns, is_date, strict=True) if dated[top]]
+    below = np.arange(top + 1, len(table.rows))
+    rows = table.rows[np.tile(below, len(days))]
+
+    def stacked(name: str, columns: list[Column], places: NDArray[np.intp]) -> Column:
+        return Column(name, pd.concat([c.cells.iloc[places] for c in columns]).set_axis(rows))
+
+    values = stacked("the columns of dates", days, below)
+    columns = [stacked("date", days, np.full_like(below, top)), values]
+    for column in (column for column in table.columns if column not in days):
+        columns.append(stacked(column.cells.iloc[top] or column.name, [column] * len(days), below))
+    titles = [cell for column in table.columns for cell in column.cells.iloc[:top] if cell]
+    return replace(table, columns=columns, rows=rows, values=values, notes=table.notes + titles)
 
 
 def _with_year(table: Table) -> Table:
@@ -144,6 +192,8 @@ def _with_times_down(table: Table) -> Table:
 def _times_across(columns: list[Column]) -> tuple[str, dict[Column, str]]:
     """What the headers count (the time, the hour or the period), and each one's."""
     headers = pd.Series([column.header or column.name for column in columns], dtype=TEXT)
+    for pattern, clock in _BARE_CLOCKS.items():
+        headers = headers.str.replace(pattern, clock, regex=True)
     ranges = headers[headers.str.match(_HOUR_RANGE)]
     if (spelled := _spelled_out(ranges)) is not None:
         headers[ranges.index] = spelled
@@ -161,7 +211,7 @@ def _times_across(columns: list[Column]) -> tuple[str, dict[Column, str]]:
                 numbers[match[1], match[3]][column] = str(int(match[2]))
     days = [each for each in (*clocks.values(), *numbers.values()) if len(each) >= 23]
     if len(days) != 1:
-        return "", {}
+        return "period", _unnamed_periods(columns)
     [across] = days
     first, *_, last = across
     if ":" in across[first]:
@@ -178,3 +228,14 @@ def _times_across(columns: list[Column]) -> tuple[str, dict[Column, str]]:
     if len(counts) <= 25:
         return "hour", across
     return "period", {column: str(int(n) + 1 - counts[0]) for column, n in across.items()}
+
+
+def _unnamed_periods(columns: list[Column]) -> dict[Column, str]:
+    """With no header, a run of as many amounts as a day has periods, straight after the date."""
+    if any(not re.fullmatch(r"column \d+", column.name) for column in columns):
+        return {}
+    after = list(dropwhile(lambda c: not c.sample.str.match(DATE).any(), columns))[1:]
+    run = list(
+        takewhile(lambda c: 2 * c.sample.str.match(NUMBER).sum() >= len(c.sample) > 0, after)
+    )
+    return {c: str(n) for n, c in enumerate(run, 1)} if len(run) in (24, 48, 96, 288) else {}

@@ -13,8 +13,9 @@ from ev2marl.readers.containers.source import MAX_ROWS
 from ev2marl.readers.containers.tables import Table, words
 from ev2marl.readers.report import Gap, Mask, Report, SetAside, Sieve, Totals
 from ev2marl.readers.times.stamps import DAY_S, SECOND, Times, as_timedelta
+from ev2marl.readers.times.time_columns import says
 from ev2marl.readers.times.zones import site_zone
-from ev2marl.readers.timeseries.flows import REGISTER_WORDS
+from ev2marl.readers.timeseries.flows import REGISTER_WORDS, readings_span
 from ev2marl.readers.timeseries.intervals import interval_lengths_s, subdivided
 from ev2marl.readers.timeseries.labels import Labels
 from ev2marl.readers.timeseries.plausibility import note_odd_power, note_odd_prices
@@ -57,6 +58,12 @@ class _Values:
         self.sieve = _set_faulty_rows_aside(table, self.timeline, self.values, blank, checked)
         usable = np.flatnonzero(self.sieve.usable)
         self.used = usable[np.argsort(self.timeline.times[usable], kind="stable")]
+        self.is_negative = bool(self.values[usable].min() < 0 >= self.values[usable].max())
+
+    @property
+    def readings(self) -> Floats:
+        """The usable values in order of time, as a register that counts upwards has them."""
+        return self.values[self.used] * (-1 if self.is_negative else 1)
 
 
 class _Intervals(NamedTuple):
@@ -80,6 +87,8 @@ def understand_series(
     are_registers = _are_registers(parts, kind, table)
     found = _from_registers(parts, table) if are_registers else _from_rows(parts, table)
     signs = np.array([term.sign for term in terms])
+    if name is None and table.source.label is None:
+        signs *= [_sign_of_export(part, table) for part in parts]
     kept = _is_complete(~np.isnan(found.means))
     if not kept.any():
         raise table.source.error(
@@ -139,6 +148,14 @@ def understand_series(
     )
 
 
+def _sign_of_export(part: _Values, table: Table) -> int:
+    """Some meters give the export a minus, which netting must not count twice."""
+    if part.term.sign > 0 or not part.is_negative:
+        return 1
+    table.source.assume(f"{part.term.name!r} is negative, so its size was subtracted.")
+    return -1
+
+
 def _set_aside(parts: list[_Values]) -> tuple[SetAside, ...]:
     rows: dict[str, set[int]] = {}
     for each in (each for part in parts for each in part.sieve.set_aside):
@@ -181,7 +198,8 @@ def _from_registers(parts: list[_Values], table: Table) -> _Intervals:
     registers, source = [], table.source
     for part in parts:
         times, lengths_s = part.timeline.times[part.used], part.timeline.stated_length_s[part.used]
-        if source.stamps != "start" and not np.isnan(lengths_s).any():
+        is_at_start = source.stamps == "start" or says(part.column, r"\b(start|begin|anfang)")
+        if not is_at_start and not np.isnan(lengths_s).any():
             source.assume(
                 "Each reading was taken as that at the end of its row's interval. If not, set "
                 f"{source.setting('stamps', 'start')}."
@@ -190,8 +208,10 @@ def _from_registers(parts: list[_Values], table: Table) -> _Intervals:
                 np.minimum(lengths_s, np.append(np.diff(times) / SECOND, np.inf))
             )
         rows = part.sieve.rows[part.used]
-        registers.append(Readings(part.term.name, times, part.values[part.used], rows))
+        registers.append(Readings(part.term.name, times, part.readings, rows))
     starts, lengths_s, energies_kwh, unplaced_kwh = energy_per_interval(registers, source)
+    for at in np.flatnonzero([part.is_negative for part in parts]):
+        energies_kwh[at], unplaced_kwh[at] = -energies_kwh[at], -unplaced_kwh[at]
     first = registers[0]
     rows = first.rows[
         np.maximum(np.searchsorted(first.times, starts + as_timedelta(lengths_s), "right") - 1, 0)
@@ -210,7 +230,9 @@ def _are_registers(parts: list[_Values], kind: SeriesKind, table: Table) -> bool
         )
     if source.cumulative is not None or kind != "power":
         return bool(source.cumulative)
-    readings = [part.values[part.used] for part in parts]
+    if readings_span({at: part.term.name for at, part in enumerate(parts)}):
+        return False  # Their difference is the energy of the row.
+    readings = [part.readings for part in parts]
     named = [bool(re.search(REGISTER_WORDS, words(part.column.label))) for part in parts]
     verdicts = list(map(looks_cumulative, readings, named))
     if not is_energy:

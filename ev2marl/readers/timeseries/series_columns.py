@@ -17,6 +17,7 @@ POWER_WORDS = (
     r"|belasting|consigne|ertrag|yield"
 )
 CARBON_WORDS = r"carbon(?! free)|co ?2|emissi|intensit|\b(moer|ghg)\b"
+_VALUE_WORDS = r"^(value|wert|waarde|valeur|volume|state|quantity)$"
 _NOT_VALUES = (
     r"\b(id|index|nr|no|unnamed|sequence|version|quality|status|ean|ptid|code|serial|account"
     r"|mpan|mprn)\b|^column 1$"
@@ -60,7 +61,13 @@ def numeric_columns(table: Table, others: list[Column]) -> list[Column]:
         and holds_numbers(column)
         and (not says(column, _NOT_VALUES) or unit_in(column.label, "power"))
     ]
+    if any(says(column, _VALUE_WORDS) for column in found):  # Beside it, whole numbers are codes.
+        found = [c for c in found if names_an_amount(c) or not c.sample.str.isdigit().all()]
     return [column for column in found if not _is_constant_id(column)] or found
+
+
+def names_an_amount(column: Column) -> bool:
+    return says(column, _VALUE_WORDS) or is_power(column) or is_price(column) or is_carbon(column)
 
 
 def _is_constant_id(column: Column) -> bool:

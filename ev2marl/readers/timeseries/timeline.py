@@ -1,13 +1,14 @@
 """When each row of a series starts."""
 
 import datetime as dt
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ev2marl.readers.containers.cells import Cells
-from ev2marl.readers.containers.tables import Column, Table, quoted
+from ev2marl.readers.containers.tables import Column, Table, quoted, words
 from ev2marl.readers.report import Mask
 from ev2marl.readers.times.stamps import (
     DAY_S,
@@ -46,6 +47,10 @@ PART_WORDS = {
     r"|^(delivery|trading) interval$",
     "minute": r"^(minute|minuut|min)$",
 }
+_NOTE_ON_ENDS = (
+    r"\b(interval|period|hour) end(ing)?\b|intervall ?ende\b"
+    r"|\b(end|ende|einde?|fin) (of|des|der|van|de) (\w+ ){0,3}(interval|period|hour|pas\b)"
+)
 
 
 @dataclass
@@ -108,6 +113,7 @@ def read_timeline(table: Table) -> Timeline:
         name, headers = f"{name} + {parts['hour'].name}", [*headers, parts["hour"]]
         instants, marks_ends = _add_hours(stamps, parts, headers, zone_column, table)
     else:
+        _close_days_at_midnight(stamps, table)
         instants = locate(stamps, headers, zone_column, table)
         marks_ends = end_text is None and _marks_ends(stamps, moment, is_end, table)
     if table.source.stamps == "end" and end_text is not None:
@@ -205,14 +211,10 @@ def _add_hours(
             minutes = (periods - 1) * 60 / np.nanmax(periods)
     clock_s = (hours - from_one) * 3600 + minutes * 60
     # Markets number the hours of a short or long day straight through, to 23 or 25.
-    midnight = locate(stamps, headers, zone_column, table).earlier
-    day = pd.Series(hours - from_one).groupby(midnight)
+    day = pd.Series(hours - from_one).groupby(stamps.wall())
     count, last = day.transform("nunique"), day.transform("max")
     counted = (count.isin([23, 25]) & (last == count - 1)).to_numpy()
-    instants = _at_clock(stamps, clock_s, headers, zone_column, table)
-    instants.earlier[counted] = instants.later[counted] = (midnight + as_timedelta(clock_s))[
-        counted
-    ]
+    instants = _at_clock(stamps, clock_s, counted, headers, zone_column, table)
     return instants, bool(is_end and not from_one)
 
 
@@ -230,21 +232,41 @@ def _add_periods(
     if table.source.stamps:
         table.source.assume(f"stamps= was not used: {column.name!r} numbers whole periods.")
     clock_s = (periods - 1) * 3600 / per_hour[0]
-    midnight = locate(stamps, headers, zone_column, table).earlier
     # A day that is numbered up to 24 hours follows the clock, even if that changes.
-    counted = (pd.Series(periods).groupby(midnight).transform("max") != 24 * per_hour[0]).to_numpy()
-    instants = _at_clock(stamps, clock_s, headers, zone_column, table)
-    instants.earlier[counted] = instants.later[counted] = (midnight + as_timedelta(clock_s))[
-        counted
-    ]
-    return instants
+    last = pd.Series(periods).groupby(stamps.wall()).transform("max").to_numpy()
+    return _at_clock(stamps, clock_s, last != 24 * per_hour[0], headers, zone_column, table)
 
 
 def _at_clock(
-    stamps: Stamps, clock_s: Floats, headers: list[Column], zone_column: Column | None, table: Table
+    stamps: Stamps,
+    clock_s: Floats,
+    counted: Mask,
+    headers: list[Column],
+    zone_column: Column | None,
+    table: Table,
 ) -> Instants:
+    """Dates at these times on the clock or, where `counted`, so long after their midnight."""
+    elapsed = locate(stamps, headers, zone_column, table).earlier + as_timedelta(clock_s)
     stamps.clock_s[:] = np.where((clock_s >= 0) & (clock_s <= DAY_S), clock_s, np.inf)
-    return locate(stamps, headers, zone_column, table)
+    instants = locate(stamps, headers, zone_column, table)
+    instants.earlier[counted] = instants.later[counted] = elapsed[counted]
+    return instants
+
+
+def _close_days_at_midnight(stamps: Stamps, table: Table) -> None:
+    """Where each day's rows run up to a 00:00 under the same date, that is its 24:00."""
+    wall = stamps.wall()
+    timed = np.flatnonzero(~np.isnat(wall))
+    steps_s = np.diff(wall[timed]) / SECOND
+    rises, falls = (steps_s > 0).sum(), (steps_s < 0).sum()
+    if max(rises, falls) <= 5 * min(rises, falls):
+        return
+    timed = timed if rises > falls else timed[::-1]
+    days = pd.Series(stamps.clock_s[timed]).fillna(0).groupby(wall[timed].astype("M8[D]"))
+    closed = (days.first() > 0) & (days.last() == 0)
+    if closed.sum() > (days.first() == 0).sum():
+        stamps.clock_s[timed[np.nan_to_num(stamps.clock_s[timed]) == 0]] = DAY_S
+        table.source.assume("00:00 comes last under each date, so it was read as 24:00.")
 
 
 def _marks_ends(stamps: Stamps, moment: TimeColumn, says_end: bool, table: Table) -> bool:
@@ -257,6 +279,10 @@ def _marks_ends(stamps: Stamps, moment: TimeColumn, says_end: bool, table: Table
     if not (clock_s > 0).any() or any(says(column, START_WORDS) for column in moment.parts):
         return False
     if recognise(table).stamps_at_ends or says(moment.main, r"^settlement ?date$|\bhe$"):
+        return True
+    # A note with a date gives the end of the export, and says nothing of its rows.
+    notes = [words(note) for note in table.notes[:200] if not re.search(r"\d{4}|\d:\d", note)]
+    if any(re.search(_NOTE_ON_ENDS, note) and not re.search("start|begin", note) for note in notes):
         return True
     wall = stamps.wall()
     wall = np.unique(wall[~np.isnat(wall)])

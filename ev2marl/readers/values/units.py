@@ -15,12 +15,17 @@ from ev2marl.readers.values.publishers import recognise
 Quantity = Literal["energy", "power", "price", "carbon"]
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
-_CURRENCIES = {"€": "EUR", "£": "GBP", "$": "$", "euro": "EUR", "euros": "EUR"} | {
-    code.lower(): code
-    for code in re.findall(
-        r"\w+", "EUR USD GBP CHF NOK SEK DKK PLN CZK HUF RON CAD AUD NZD JPY CNY"
-    )
-}
+_SIGNS = {"€": "EUR", "£": "GBP", "$": "$", "zł": "PLN", "kc": "CZK", "円": "JPY", "元": "CNY"}
+_CURRENCIES = (
+    _SIGNS
+    | {"euro": "EUR", "euros": "EUR"}
+    | {
+        code.lower(): code
+        for code in re.findall(
+            r"\w+", "EUR USD GBP CHF NOK SEK DKK PLN CZK HUF RON CAD AUD NZD JPY CNY"
+        )
+    }
+)
 # A lone c or p counts only in a unit, since it may also name a station or a zone.
 _CENTS = re.compile(
     r"(?i)¢|(?<![^\W\d_])(?:(?:euro?)?(?:cts?|cents?|centimes)|pence|[oöø]re|rp|rappen|snt)"
@@ -39,10 +44,13 @@ _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"(?:(?<![A-Za-z])([kKmM])|(?<=[a-z])([KM]))"
     r"[ _.-]+(?=[wW](?:[hH]|atts?)?(?![a-z]))": r" \1\2",
     r"(?i)(?<![a-z])g[ _](?=wh(?![a-z]))": " g",
-    r"(?i)(?<![a-z])([kmg]?w)h ?/ ?h(?![a-z])": r" \1 ",
+    r"(?i)(?<![a-z])([kmg]?w)h(?: ?/ ?|[ _]per[ _])(?:h|hr|hour)(?![a-z])": r" \1 ",
+    r"(?<![A-Za-z])([kKMG]Wh?)(?:el?|ac|dc|AC|DC)(?![a-z])": r" \1 ",
     r"(?i)(?<![a-z])[kmg]w(?:h|hr)?(?![a-z])": lambda unit: unit[0].lower(),
     "(?i)(?:\u043a\u0432\u0442|千瓦)(?:\\W?(?:\u0447|\u0433\u043e\u0434)|[时時])": " kwh ",
     "(?i)\u043a\u0432\u0442|千瓦": " kw ",
+    "\u041c\u0412\u0442\\W?(?:\u0447|\u0433\u043e\u0434)": " mwh ",
+    "\u041c\u0412\u0442": " mw ",
 }
 _SCALED = (
     r"(?i)(?:[\[(] ?(?:10+|1[,.]000|0[.,]0*1|10\^\d)|[x*] ?10+|thousands?|万) ?[km]?w|wh? ?[x*] ?10"
@@ -63,7 +71,8 @@ class Unit:
 
 def currency_in(text: str) -> str | None:
     tokens = [*words(text).split(), *re.findall("[€£$]", text)]
-    return next((_CURRENCIES[token] for token in tokens if token in _CURRENCIES), None)
+    crowns = "kr" if re.search(r"(?i)\bkr\.? ?/", text) else None
+    return next((_CURRENCIES[token] for token in tokens if token in _CURRENCIES), crowns)
 
 
 def _currency_of_coin(text: str) -> str | None:
@@ -119,6 +128,12 @@ def _unit_column(column: Column, table: Table) -> Column | None:
     """The only column of units, or else the one that follows the values."""
     pattern = r"units?|uom|einheit|eenheid|unite|unit of measure(ment)?"
     found = [c for c in table.columns if re.fullmatch(rf"(\w+ )?({pattern})", words(c.label))]
+    # Under a header in any language, the cells show it.
+    found = found or [
+        c
+        for c in table.columns
+        if 2 * c.sample.str.fullmatch("[km]wh?|wh", case=False).sum() > len(c.sample)
+    ]
     following = (b for a, b in pairwise(table.columns) if a.name == column.name and b in found)
     return found[0] if len(found) == 1 else next(following, None)
 
@@ -177,7 +192,7 @@ def find_units(
 def _implied_unit(column: Column, values: Floats, quantity: Quantity, table: Table) -> Unit:
     source, name = table.source, re.escape(column.name)
     about_column = rf"(?i)(?<!\w){name}(?: in | ?: | units?: )([^,;]*)"
-    general = r"(?i)(?:\b(?:units?|einheit|eenheid|unit[eé])s?[:,]|\b(?:in|en)\b)(.*)"
+    general = r"(?i)(?:\b(?:units?|uom|einheit|eenheid|unit[eé])s?[:,]|\b(?:in|en)\b)(.*)"
     for pattern in (about_column, general):
         matches = filter(None, (re.search(pattern, note) for note in table.notes[:200]))
         # "Capacity in kW" and the like describe the plant, not the column.
