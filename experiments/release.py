@@ -1,0 +1,162 @@
+"""Speed against release 0.1.0, and what options cost: `python -m experiments.release`.
+
+It takes about 6 minutes, on a quiet machine. The first run installs the release from this
+repository's history into a venv of its own.
+"""
+
+import argparse
+import json
+import statistics
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from experiments.timers import RELEASE, TIMERS, Result, environment_of, interpreter, measure
+from experiments.writeup import machine, markdown, publish
+
+ROUNDS, SITES, DAYS = 41, 1024, 1000
+WARM_STARTS, COLD_STARTS = 9, 2
+
+
+class Side(NamedTuple):
+    """A measure of `peers/time_on_request.py`, and the package that runs it."""
+
+    package: str
+    name: str
+    arguments: dict[str, Any]
+
+
+class Race(NamedTuple):
+    """One side's time over another's."""
+
+    what: str
+    over: Side
+    under: Side
+    target: str
+    rounds: int = ROUNDS
+
+
+def batch(package: str = "ev2marl", case: str = "workplace", **options: Any) -> Side:
+    return Side(package, "batch", {"case": case, "overrides": [], "num_envs": SITES} | options)
+
+
+def both(name: str, **arguments: Any) -> tuple[Side, Side]:
+    return Side("release", name, arguments), Side("ev2marl", name, arguments)
+
+
+def threaded(overrides: list[str]) -> tuple[Side, Side]:
+    one, two = (batch(overrides=overrides, threads=count, wall_time=True) for count in (1, 2))
+    return one, two
+
+
+AGAINST_RELEASE = [
+    Race("`batch_env`, 1,024 sites of 20 stations", batch("release"), batch(), "1.3"),
+    Race("The same with `copy=False`", batch("release"), batch(copy=False), "2"),
+    Race("The same with `state()`", batch("release", state=True), batch(state=True), ""),
+    Race("`parallel_env`, 20 stations", *both("parallel", stations=20, days=30), "1.3"),
+    Race("`parallel_env`, 1,000 stations", *both("parallel", stations=1000, days=2), "1.3"),
+    *(
+        Race(
+            f"`evaluate`, 1,000 days of `{name}`",
+            *both("evaluate", policy=name, days=DAYS),
+            "10",
+            2,
+        )
+        for name in ("least_laxity", "decentralised")
+    ),
+]
+OPTIONS = [
+    Race("With `state()` in every step, over without", batch(state=True), batch(), "at most 1.3"),
+    Race("A port of `campus`, over one of `workplace`", batch(case="campus"), batch(), "at most 2"),
+    Race("One thread over two", *threaded([]), ""),
+    Race("The same with `safety=true`", *threaded(["safety=true"]), "at least 1.7", 15),
+]
+
+
+@contextmanager
+def timer(package: str, venvs: Path) -> Iterator["subprocess.Popen[str]"]:
+    """A process that waits for requests."""
+    command = [interpreter(package, venvs), TIMERS / "time_on_request.py"]
+    pipe, environment = subprocess.PIPE, environment_of(package)
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as process:
+        yield process
+
+
+def one_round(process: "subprocess.Popen[str]", side: Side) -> Result:
+    assert process.stdin
+    assert process.stdout
+    print(json.dumps([side.name, side.arguments]), file=process.stdin, flush=True)
+    if not (answer := process.stdout.readline()):
+        raise SystemExit(f"{side} failed.")
+    return dict(json.loads(answer))
+
+
+def row_of(race: Race, venvs: Path) -> dict[str, str]:
+    """Each side has a new process, as what ran before changes where its memory lies."""
+    with timer(race.over.package, venvs) as over, timer(race.under.package, venvs) as under:
+        sides = (over, race.over), (under, race.under)
+        _, *rounds = ([one_round(*side) for side in sides] for _ in range(race.rounds + 1))
+    ratios = [first["seconds"] / second["seconds"] for first, second in rounds]
+    low, middle, high = np.percentile(ratios, [25, 50, 75])
+    row = {"Measure": race.what, "Ratio (quartiles)": f"**{middle:.2f}** ({low:.2f} to {high:.2f})"}
+    apart = max(np.abs(np.subtract(a["figure"], b["figure"])).max() for a, b in rounds)
+    is_same_work = race.over.arguments.get("case") == race.under.arguments.get("case")
+    return row | {"Target": race.target, "Results differ by": f"{apart:.0g}" * is_same_work}
+
+
+def start_up(venvs: Path) -> str:
+    """The table of seconds from `import ev2marl` to the end of the first step."""
+
+    def seconds(package: str, is_cold: bool) -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            cache = {"NUMBA_CACHE_DIR": empty} if is_cold else {}
+            run = (package, "start", "workplace", "1")
+            return float(measure(run, venvs, **cache)["seconds"][0])
+
+    rows = []
+    for what, is_cold, starts in (
+        ("Once compiled", 0, WARM_STARTS),
+        ("The first time", 1, COLD_STARTS),
+    ):
+        times = [[seconds(p, bool(is_cold)) for p in ("release", "ev2marl")] for _ in range(starts)]
+        before_s, now_s = map(statistics.median, zip(*times, strict=True))
+        rows.append(
+            {"From `import ev2marl` to the first step": what, "Release, s": f"{before_s:.1f}"}
+            | {"Now, s": f"{now_s:.1f}", "Ratio": f"**{now_s / before_s:.2f}**", "Target": "0.67"}
+        )
+    return markdown(rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a short check, without the release")
+    parser.add_argument("--venvs", type=Path, default=Path(".venv-peers"), help="for the release")
+    options = parser.parse_args()
+    if options.quick:
+        publish("release", [markdown([row_of(OPTIONS[0]._replace(rounds=1), options.venvs)])], True)
+        return
+    sections = [
+        "# Speed against release 0.1.0",
+        f"From `python -m experiments.release`, on {machine()}. The release is commit `{RELEASE}`, "
+        "in a venv of its own with the same versions of its libraries. The two sides of a row play "
+        "the same whole days of `workplace` in turn, each in its own process, and the ratio is the "
+        "median over those rounds. Times are CPU times on one core, but wall times for threads and "
+        "start-up. The results compared are the mean reward of the envs, and for `evaluate` each "
+        "day's reward, need met and overload.",
+        "## Times as fast as the release",
+        markdown([row_of(race, options.venvs) for race in AGAINST_RELEASE]),
+        "## What options cost a batch",
+        markdown([row_of(race, options.venvs) for race in OPTIONS]),
+        "## Start-up",
+        start_up(options.venvs),
+    ]
+    publish("release", sections, False)
+
+
+if __name__ == "__main__":
+    main()
