@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ev2marl.baselines.learned.alone import checked_row, queue_layout
+from ev2marl.baselines.learned.alone import checked_row
 from ev2marl.baselines.learned.inputs import port_columns, port_input_names
+from ev2marl.baselines.learned.layouts import RowLayouts
 from ev2marl.baselines.policy import Policy
 from ev2marl.baselines.stations.rule import TUNED, Constants, actions_of
+from ev2marl.config import Settings
 from ev2marl.core.layout import Floats, Floats32
 from ev2marl.observations.features import Features
 from ev2marl.tasks.view import View
@@ -19,6 +21,9 @@ class LocalRule(Policy):
     observe = "queue"
     plays_batches = True
 
+    def __init__(self, settings: Settings | None = None) -> None:
+        self._layouts = RowLayouts(settings)
+
     def act(self, view: View) -> Floats:
         features = Features.of(view.site, view.task, observe="queue")
         by_station = station_actions(view.queue_observations, features)
@@ -26,7 +31,7 @@ class LocalRule(Policy):
 
     def act_alone(self, observation: Any, *, station: str | None = None) -> Floats:
         row = checked_row(observation)
-        return station_actions(row, queue_layout(row))
+        return station_actions(row, self._layouts.of_queue(row))
 
     def report(self) -> dict[str, float | int | str | bool]:
         return {"observe": self.observe}

@@ -40,6 +40,9 @@ class Predictor:
             )
         self.model, self._memory = model, None
         self.inputs = int(np.prod(model.observation_space.shape))
+        # Known while the model still has the `sb3_env` that it learned on.
+        sites = getattr(getattr(model, "env", None), "sites", None)
+        self.trained_features = getattr(sites, "features", None)
 
     def reset(self, seed: Any) -> None:
         """Forget what a recurrent model has seen."""

@@ -81,9 +81,17 @@ class Observing(Policy):
     def objection(self, site: Site, task: Task) -> str | None:
         if self.observe not in (None, task.observe) and not self._brings_queue:
             return f"was made for observe={self.observe}, not {task.observe}. Set that."
-        if not isinstance(self._function, Predictor) or self.observation is not None:
+        if self.observation is not None:
             return None
         features = Features.of(site, task, observe=self.observe or task.observe)
+        known = getattr(self._function, "trained_features", None)
+        # Unlike sites can have equally many features, such as a peak charge's and a network's.
+        if isinstance(known, Features) and known.size == features.size and not self.central:
+            for own, shown in zip(known.names, features.names, strict=True):
+                if own != shown:
+                    return f"was trained to read {own!r} where this site shows {shown!r}."
+        if not isinstance(self._function, Predictor):
+            return None
         if self.central and task.flat_observation == "paper":
             return None  # its size shows in the first step
         size = len(features.distinct(site)) if self.central else features.size

@@ -38,7 +38,7 @@ BUILT_IN: Catalogue = {
     ),
     "local_rule": (
         "A rule in each station, told its place in the queue.",
-        lambda _: LocalRule(),
+        LocalRule,
     ),
     **learned.POLICIES,
     **optimal.POLICIES,

@@ -92,6 +92,7 @@ class _Actors:
     def __init__(self, experiment: Experiment) -> None:
         self.name = f"benchmarl_{experiment.algorithm_name}"
         self._policy, self._choices = experiment.policy, experiment.test_env.choices
+        self.trained_features = experiment.test_env.batch_env.features
         self._device = experiment.config.train_device
         group = experiment.test_env.full_observation_spec_unbatched[GROUP]
         self._stations, self._features = group["observation"].shape

@@ -147,6 +147,7 @@ class _Actor:
 
     def __init__(self, module: Any, batch: TrainingBatch, normalised: bool) -> None:
         self._module, self._features = module, batch.agent_observation_space.shape[0]
+        self.trained_features = batch.features
         self._lowest = batch.site.arrays.lowest_action if normalised else None
 
     def __call__(self, observations: Floats32) -> Any:

@@ -159,3 +159,11 @@ def test_a_replay_gets_the_network_that_its_prices_and_task_call_for(case, tmp_p
     replayed = ev2marl.evaluate(tmp_path / "replays", ["decentralised"]).iloc[0]
     assert played["trained_on"] == replayed["trained_on"] == case
     assert played["reward"] == pytest.approx(replayed["reward"])
+
+
+def test_a_policy_that_never_met_a_peak_charge_still_spares_the_peak():
+    keys = ["task.peak_per_kw=3.46", "task.peak_so_far_kw=60", "split=validation"]
+    table = ev2marl.evaluate("workplace", ["local_rule", "decentralised"], 20, overrides=keys)
+    rise_kw = table.groupby("policy")["peak_rise_kw"].mean()
+    # One that ignores the peak fills the transformer's 80 kW on nearly every day.
+    assert rise_kw["decentralised"] < rise_kw["local_rule"] + 3 < 17

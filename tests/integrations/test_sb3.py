@@ -78,3 +78,10 @@ def test_a_misshapen_action_is_refused():
     env.reset()
     with pytest.raises(ev2marl.InputError, match=r"shape \(2, 2\)"):
         env.step(np.ones(4))
+
+
+def test_a_model_is_refused_where_equally_many_features_mean_other_things():
+    env = sb3.common.vec_env.VecNormalize(sb3_env("workplace", ["task.peak_per_kw=1"]))
+    model = sb3.PPO("MlpPolicy", env)
+    with pytest.raises(ev2marl.InputError, match="'standing_peak' where this site shows 'lowest_v"):
+        ev2marl.evaluate("feeder", [ev2marl.per_agent(model)], episodes=1)

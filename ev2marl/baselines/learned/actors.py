@@ -18,7 +18,13 @@ from ev2marl.support.errors import InputError
 
 def layout_of(site: Site, task: Task) -> dict[str, Any]:
     """All that decides what the entries of `flat_env`'s observation and action mean."""
-    stations = site.arrays.stations
+    stations, blocks = site.arrays.stations, Features.of(site, task).blocks
+    # Left out where a site has none, as in the cards of release 0.1.
+    extras = {
+        "batteries": np.flatnonzero(stations["is_battery"]).tolist(),
+        "wiring's limits": site.wiring and len(site.wiring.names),
+        "further features": [block.name for block in blocks if block.when],
+    }
     return {
         "stations": len(stations),
         "ports of each station": stations["ports"].tolist(),
@@ -29,14 +35,14 @@ def layout_of(site: Site, task: Task) -> dict[str, Any]:
         "flat_observation": task.flat_observation,
         "observe": task.observe,
         "reveal": task.reveals,
-        **({"wiring's limits": len(site.wiring.names)} if site.wiring else {}),
+    } | {key: value for key, value in extras.items() if value}
+
+
+def blindness(design: Design, features: Features) -> str | None:
+    """An objection, if a site shows its wiring and the networks read none of it."""
+    shown = {
+        name for block in features.blocks if block.scope == "wiring" for name in block.functions
     }
-
-
-def blindness(design: Design, site: Site, task: Task) -> str | None:
-    """An objection, if the site shows its wiring and the networks read none of it."""
-    blocks = Features.of(site, task).blocks
-    shown = {name for block in blocks if block.scope == "wiring" for name in block.functions}
     if not shown or not design.inputs or design.reads_queue or not shown.isdisjoint(design.inputs):
         return None
     return (
@@ -48,8 +54,9 @@ def blindness(design: Design, site: Site, task: Task) -> str | None:
 def misfit(design: Design, networks: Sequence[Network], site: Site, task: Task) -> str | None:
     """Why the networks cannot run here, as the end of a sentence that starts with their name."""
     if design.scope == "site":
-        for key, value in layout_of(site, task).items():
-            if design.layout.get(key) != value:
+        layout = layout_of(site, task)
+        for key in layout | design.layout:
+            if design.layout.get(key) != (value := layout.get(key)):
                 return (
                     "is one central agent, and fits only a site like its own. "
                     f"It needs {key}: {design.layout.get(key)!s:.60}, not {value!s:.60}."
@@ -94,8 +101,9 @@ class Actors:
         self._design, self._networks = design, networks
         features = Features.of(site, task, observe="queue" if design.reads_queue else task.observe)
         if design.scope == "port":
+            self._names = design.port_inputs(features)
             self._port_inputs = (
-                PortInputs.named(site, features, design.inputs)
+                PortInputs.named(site, features, self._names)
                 if design.inputs
                 else PortInputs.whole(site, networks[0].inputs)
             )
@@ -116,14 +124,13 @@ class Actors:
             actions[:] = first(observed[:, np.newaxis])[:, 0]
         elif design.scope == "port":
             envs, ports, stacks = _stacked_by_count(plugged)
-            rows, outputs = (
-                self._port_inputs(observed, envs, ports),
-                np.empty(len(envs), np.float32),
-            )
+            rows = self._port_inputs(observed, envs, ports)
+            read = np.ascontiguousarray(rows[:, : first.inputs])
+            outputs = np.empty(len(envs), np.float32)
             for part, count in stacks:
                 pools = pools_of(site, envs[part], ports[part]) if design.pooled else None
-                outputs[part] = first(rows[part].reshape(-1, count, first.inputs), pools).ravel()
-            actions[envs, ports] = design.port_actions(rows, outputs)
+                outputs[part] = first(read[part].reshape(-1, count, first.inputs), pools).ravel()
+            actions[envs, ports] = design.port_actions(rows, self._names, outputs)
         else:
             inputs = observed[..., self._columns] if design.inputs else observed
             padded = np.zeros((len(observed), len(site.agents), site.widest))

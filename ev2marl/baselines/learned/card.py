@@ -10,6 +10,9 @@ from ev2marl.baselines.learned.network import Activation, Squash
 from ev2marl.baselines.stations.rule import Constants, actions_of
 from ev2marl.config.schema import Function, Seed
 from ev2marl.core.layout import Floats, Floats32
+from ev2marl.observations import operator
+from ev2marl.observations.features import Features
+from ev2marl.observations.queue import peak
 from ev2marl.support.formats import Format
 from ev2marl.support.validation import Count, Name, NonNegative, Number, Share, Validated, require
 
@@ -19,6 +22,8 @@ _FILE = Format(FORMAT, VERSION, "policy's card", MAX_CARD_BYTES)
 # The version that brought each field of `Design`. A card that needs none of them leaves them out
 # and is written as version 1, so that older releases read it.
 _SINCE_VERSION = {"pooled": 2, "rule": 2}
+
+_HEEDED = (operator.BATTERY, peak.PLACE, peak.PLACE_REVEALED)
 
 Scope = Literal["port", "station", "site"]
 
@@ -54,11 +59,19 @@ class Design(Validated):
         """Whether it needs `observe=queue`, which it then brings."""
         return "draw_room" in self.inputs or "port0_draw_room" in self.inputs
 
-    def port_actions(self, rows: Floats32, outputs: Floats32) -> Floats | Floats32:
-        """The actions that a network's outputs for these ports' rows mean."""
-        return (
-            actions_of(rows, self.inputs, outputs, Constants(**self.rule)) if self.rule else outputs
-        )
+    def port_inputs(self, features: Features) -> tuple[str, ...]:
+        """`inputs`, and after them what a rule must heed on a site that it was not trained on."""
+        heeded = (block for block in features.blocks if self.rule and block in _HEEDED)
+        further = (name for block in heeded for name in block.functions if name not in self.inputs)
+        return (*self.inputs, *further)
+
+    def port_actions(
+        self, rows: Floats32, names: tuple[str, ...], outputs: Floats32
+    ) -> Floats | Floats32:
+        """The actions that a network's outputs mean, for rows that hold `port_inputs`."""
+        if not self.rule:
+            return outputs
+        return actions_of(rows, names, outputs, Constants(**self.rule), "peak_room" in self.inputs)
 
 
 class Training(Validated):

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from ev2marl.baselines.learned.actors import Actors, blindness, misfit
-from ev2marl.baselines.learned.alone import shown_by_evs, station_action
+from ev2marl.baselines.learned.alone import checked_row, station_action
 from ev2marl.baselines.learned.folder import read_folder
+from ev2marl.baselines.learned.layouts import RowLayouts
 from ev2marl.baselines.observing import own_observations
 from ev2marl.baselines.policy import Policy
 from ev2marl.baselines.safe import Safe
 from ev2marl.config import Settings
 from ev2marl.core.layout import Floats, Floats32
 from ev2marl.core.site import Site
-from ev2marl.observations.features import OBSERVATION_VERSION
+from ev2marl.observations.features import OBSERVATION_VERSION, Features
 from ev2marl.scenario import Task
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.custom import is_batched, resolve
@@ -41,6 +42,7 @@ class Trained(Policy):
             self.observation = observation
         self._is_repaired = self.card.safety or bool(settings and settings.safety)
         self._actors: Actors | None = None
+        self._layouts = RowLayouts(settings)
         self.observe = "queue" if self.card.design.reads_queue else None
         self.central = self.card.design.scope == "site" or self.card.design.pooled
 
@@ -54,7 +56,7 @@ class Trained(Policy):
             return f"was trained for the {card.task} task, and this is {task.name}."
         if card.observation is not None and self.observation is None:
             return f"was trained on its own observation. Set observation={card.observation}."
-        blind = None if self._is_repaired else blindness(card.design, site, task)
+        blind = None if self._is_repaired else blindness(card.design, Features.of(site, task))
         return self._too_new() or misfit(card.design, self._networks, site, task) or blind
 
     def _too_new(self) -> str | None:
@@ -82,13 +84,16 @@ class Trained(Policy):
             return super().act_alone(observation)
         if objection := self._too_new():
             raise InputError(f"The policy {objection}")
-        tracks = shown_by_evs(observation, "tracks") if self.observe else np.empty(0)
+        row, layouts = checked_row(observation), self._layouts
+        tracks = layouts.shown_by_evs(row, "tracks") if self.observe else np.empty(0)
         if len(tracks) and bool(tracks[0]) != (self.card.task == "tracking"):
             raise InputError(
                 f"The policy was trained for the {self.card.task} task, and this observation is of "
                 "the other. Give make_policy the env's case and overrides."
             )
-        return station_action(self.card.design, self._networks, observation, station)
+        return station_action(
+            self.card.design, self._networks, row, station, layouts, self._is_repaired
+        )
 
     def report(self) -> dict[str, float | int | str | bool]:
         return {"observe": self.observe} if self.observe else {}

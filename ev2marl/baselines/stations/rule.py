@@ -54,15 +54,22 @@ def constants_to_advise(site: Site) -> Constants:
 
 
 def actions_of(
-    rows: Floats32, names: Sequence[str], advice: Floats32 | float = 0.0, tuned: Constants = TUNED
+    rows: Floats32,
+    names: Sequence[str],
+    advice: Floats32 | float = 0.0,
+    tuned: Constants = TUNED,
+    advises_peak: bool = True,
 ) -> Floats:
-    """The guarded action for each port's row. `advice` from -1 to 1 delays or hastens it."""
+    """The guarded action for each port's row. `advice` from -1 to 1 delays or hastens it.
+
+    Only advice that knows of a peak charge may raise the peak.
+    """
     ports = Ports(rows, names)
-    wish = wished(ports, np.clip(advice, -1, 1).astype(np.float64), tuned)
+    wish = wished(ports, np.clip(advice, -1, 1).astype(np.float64), tuned, advises_peak)
     return guarded(ports, wish, trusts_departures=not tuned.hedge)
 
 
-def wished(ports: Ports, advice: Floats, tuned: Constants) -> Floats:
+def wished(ports: Ports, advice: Floats, tuned: Constants, advises_peak: bool = True) -> Floats:
     """Each port's power, in ratings."""
     if ports["tracks"].any():
         return np.asarray(_to_track(ports, tuned) * (1 + 3 * advice).clip(0))
@@ -75,7 +82,9 @@ def wished(ports: Ports, advice: Floats, tuned: Constants) -> Floats:
         wish = np.where(trades, _to_trade(ports, advice, tuned), wish)
     if tuned.hedge:
         wish = _hedged(ports, wish, tuned.hedge + HEDGE_ADVICE * advice)
-    return _under_peak(ports, wish, advice, tuned) if ports.has("peak_room") else wish
+    if ports.has("peak_room"):
+        wish = _under_peak(ports, wish, advice * advises_peak, tuned)
+    return wish
 
 
 def _excess(ports: Ports, name: str, reserve: Floats) -> Floats:

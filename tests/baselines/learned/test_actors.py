@@ -93,3 +93,11 @@ def test_a_policy_that_does_not_fit_is_refused(policy, override, message):
     env.reset(seed=0)
     with pytest.raises(InputError, match=message):
         ev2marl.make_policy(folder).act(env.view())
+
+
+def test_a_central_agent_tells_a_battery_from_a_charger():
+    plain = ev2marl.batch_env("workplace", ["topology.stations=21", "topology.transformers=1"])
+    stored = ev2marl.batch_env("workplace", ["topology.battery_kwh=40"])
+    for trained, played in ((plain, stored), (stored, plain)):
+        central = design("site", layout=layout_of(trained.site, trained.task))
+        assert "It needs batteries" in misfit(central, [], played.site, played.task)

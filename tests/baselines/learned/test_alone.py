@@ -152,3 +152,31 @@ def test_only_a_pooled_card_needs_version_2(tmp_path, pooled, version):
     port_policy(tmp_path, pooled=pooled)
     card = json.loads((tmp_path / "card.json").read_text())
     assert (card["version"], "pooled" in card["design"]) == (version, pooled)
+
+
+FUSE = "topology.current_limits=[{name: main, max_a: 30}]"
+BATTERY, PEAK = "topology.battery_kwh=40", "task.peak_per_kw=3"
+CARBON = ["carbon=300", "task.carbon_per_kg=0.1"]
+
+
+@pytest.mark.parametrize("name", ["local_rule", "decentralised"])
+@pytest.mark.parametrize("keys", [[BATTERY, FUSE], [BATTERY, PEAK, *CARBON], [PEAK, FUSE]], ids=str)
+def test_the_keys_tell_apart_layouts_of_one_length(name, keys):
+    overrides = [*BUSY, "observe=queue", "topology.stations=3", "task.peak_so_far_kw=9", *keys]
+    overrides = [key for key in overrides if PEAK in keys or "so_far" not in key]
+    assert_acts_as_on_the_view(ev2marl.make_policy(name, overrides), "workplace", overrides)
+
+
+@pytest.mark.parametrize("ports", [1, 2])
+def test_a_policy_that_is_blind_to_the_wiring_refuses_its_rows(ports):
+    policy = ev2marl.make_policy("pretrained", ["case=paper_tracking"])
+    env = ev2marl.parallel_env("paper_tracking", [FUSE, f"topology.ports={ports}"])
+    with pytest.raises(InputError, match="trained without a network"):
+        policy.act_alone(env.reset(seed=0)[0]["station_0"])
+
+
+def test_carbon_is_not_read_as_a_voltage():
+    policy = ev2marl.make_policy(bundled("policies") / "decentralised" / "feeder")
+    env = ev2marl.parallel_env("workplace", ["observe=queue", FUSE, *CARBON])
+    with pytest.raises(InputError, match="not one that the policy can read"):
+        policy.act_alone(env.reset(seed=0)[0]["station_0"])
