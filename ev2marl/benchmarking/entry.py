@@ -15,10 +15,9 @@ from ev2marl.config.suite import SEED, SuiteTask
 from ev2marl.envs.setup import Setup, set_up
 from ev2marl.evaluation.plan import make_plan
 from ev2marl.evaluation.run import run
+from ev2marl.evaluation.summary import VIOLATIONS
 from ev2marl.support.errors import InputError
 
-# Each with the amount on a day that is within a solver's tolerance.
-VIOLATIONS = {"overload_kwh": 0.05, "overcurrent_ah": 0.05, "voltage_violation_pu_h": 1e-4}
 MEASURES = ("reward", "need_kwh", "need_met", *VIOLATIONS)
 _TROUBLES = ["timed_out", "fallback"]
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ev2marl.benchmarking import statistics
-from ev2marl.benchmarking.entry import VIOLATIONS
 from ev2marl.benchmarking.sight import SIGHTS
 from ev2marl.benchmarking.stored import ORACLE
 from ev2marl.core.layout import Floats
+from ev2marl.evaluation.summary import VIOLATIONS
 
 
 @dataclass(frozen=True, repr=False)

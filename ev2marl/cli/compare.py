@@ -13,11 +13,12 @@ examples:
                                                               a search for the best reward
 
 main keys:
-  case=NAME             workplace (default), public, residential, fast_hub, city,
-                        paper_tracking or paper_profit
+  case=NAME             workplace (default), or another of `ev2marl list`
   policies=[A,B]        by default, all of `ev2marl list` that fit the task
   episodes=N  seed=N    how many days (20), and which (0)
   task=NAME             profit or tracking
+  uncertainty=realistic unsure drivers, unpublished prices and poor forecasts
+  task.peak_per_kw=N  topology.battery_kwh=N    a peak charge, and a site battery
   reveal=BOOL           show SoC, desired energy and departure to policies
   topology.stations=N   also topology.ports (per station) and topology.transformers
   steps=N  step_minutes=N  start=DATE  timezone=NAME
@@ -38,6 +39,8 @@ your own files:
   borrow.prices=YEAR    use that year's prices where they do not cover the days
   load=FILE  pv=FILE    other load, and solar generation
   setpoint=FILE         the power to follow in the tracking task
+  carbon=FILE           the grid's carbon intensity, or a number in g/kWh
+  network=FILE          an electrical network, in our JSON or pandapower's
   topology=FILE  fleet=FILE    tables of your stations, and of your EV models
   ev2gym=FILE           an EV2Gym config
   strict=true           refuse faulty rows and gaps, rather than report them

@@ -25,6 +25,7 @@ from ev2marl.support.errors import InputError
 
 def main(arguments: Sequence[str]) -> None:
     """Run the command."""
+    from ev2marl.baselines.safe import Safe
     from ev2marl.evaluation.plan import make_plan
     from ev2marl.report.film import film
     from ev2marl.support.files import write_atomically
@@ -34,10 +35,10 @@ def main(arguments: Sequence[str]) -> None:
     settings = plan.settings
     if len(settings.policies or ()) != 1:
         raise InputError("A GIF shows one policy. Name it as in policy=afap.")
-    if episode >= len(plan.days):
-        if settings.replay is not None:
-            raise InputError(f"episode={episode}, but episodes run to {len(plan.days) - 1}.")
+    if episode >= len(plan.days) and settings.replay is None:
         plan = make_plan("workplace", None, episode + 1, None, overrides, {})
+    if episode >= len(plan.days):
+        raise InputError(f"episode={episode}, but episodes run to {len(plan.days) - 1}.")
     out = Path(settings.out or "episode.gif").expanduser()
     if out.suffix.lower() != ".gif":
         raise InputError(f"out should be a file whose name ends in .gif, not {out}.")
@@ -45,7 +46,8 @@ def main(arguments: Sequence[str]) -> None:
         raise InputError(f"{out} exists. Choose another out=, or set overwrite=true.")
 
     day, (name, policy) = plan.days[episode], next(iter(plan.policies.items()))
-    marks = " (clairvoyant)" * policy.clairvoyant + " (safety)" * settings.safety
+    is_repaired = settings.safety or isinstance(policy, Safe)
+    marks = " (clairvoyant)" * policy.clairvoyant + " (safety)" * is_repaired
     write_atomically(out, film(day, policy, f"{name}{marks} on {day.replay or settings.case}"))
     print(f"Animation: {out}")
 

@@ -17,7 +17,7 @@ from ev2marl.scenario import Scenario
 from ev2marl.support.errors import InputError
 from ev2marl.support.files import claimed, write_atomically
 from ev2marl.support.version import __version__
-from ev2marl.tasks.metrics import NEED_METRICS
+from ev2marl.tasks.terms import Peak, price_of
 
 JOURNAL = "unfinished.jsonl"
 
@@ -67,12 +67,11 @@ class Output:
 
     def _resume_or_start(self) -> None:
         folder, settings = self.folder, self._plan.settings
-        manifest = {"format": stored.FORMAT, "version": stored.VERSION, "ev2marl": __version__}
-        manifest["identity"] = identity(self._plan)
+        digest = identity(self._plan)
         earlier = [name for name in (*stored.FILES, JOURNAL) if (folder / name).exists()]
         if earlier and not settings.overwrite:
             ours = (folder / stored.MANIFEST).exists()
-            if ours and manifest["identity"] and stored.read_manifest(folder) == manifest:
+            if ours and digest and stored.read_manifest(folder).get("identity") == digest:
                 self._resume()
                 return
             if not ours or stored.RESULTS in earlier or JOURNAL in earlier:
@@ -82,6 +81,13 @@ class Output:
                 )
         if earlier:
             self._clear()
+        manifest = {
+            "format": stored.FORMAT,
+            "version": stored.VERSION if _has_further_metrics(self._plan) else 1,
+            "ev2marl": __version__,
+            "identity": digest,
+            "metrics": list(self._plan.days[0].setup.metrics),
+        }
         write_atomically(folder / stored.MANIFEST, json.dumps(manifest, indent=1) + "\n")
         text = yaml.safe_dump(config_of(settings), sort_keys=False, allow_unicode=True)
         write_atomically(folder / stored.CONFIG, text)
@@ -98,11 +104,8 @@ class Output:
             for line in journal.read_bytes().splitlines(keepends=True):
                 # A kill or a power cut may have torn a line; that episode is played again.
                 with contextlib.suppress(ValueError):
-                    row = json.loads(line)
-                    # So is one that an earlier release scored without these.
-                    if all(name in row for name in (*NEED_METRICS, "central")):
-                        self.rows.append(row)
-                        whole.append(line.rstrip(b"\n") + b"\n")
+                    self.rows.append(json.loads(line))
+                    whole.append(line.rstrip(b"\n") + b"\n")
             write_atomically(journal, b"".join(whole))
 
     def _clear(self) -> None:
@@ -118,6 +121,17 @@ class Output:
         for path in (self.folder / stored.FIGURES).glob("*"):
             if stored.holds(path, stored.MAKER):
                 path.unlink()
+
+
+def _has_further_metrics(plan: Plan) -> bool:
+    """Whether a reader of version 1 would take built-in metrics for the user's, and ignore them."""
+    return any(
+        source.site.has_battery
+        or source.site.has_carbon
+        or price_of(source.task, Peak)
+        or (source.site.wiring and source.site.wiring.has_limits)
+        for source in {day.setup.source for day in plan.days}
+    )
 
 
 def _scenario_of(day: Day) -> Scenario:

@@ -9,18 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ev2marl.baselines import BUILT_IN, Policy
-from ev2marl.baselines.heuristics import Random
+from ev2marl.baselines import Policy
 from ev2marl.baselines.observing import Observing
-from ev2marl.baselines.optimal.base import Optimiser
-from ev2marl.baselines.registry import build, name_of
-from ev2marl.baselines.safe import Safe
 from ev2marl.config import Settings
 from ev2marl.config.compose import departures_from_case, overridden_keys
 from ev2marl.config.overrides import quoted
 from ev2marl.core.layout import Records
 from ev2marl.envs.seeding import is_whole
 from ev2marl.envs.setup import Case, Setup, names_a_path, read_settings, set_up
+from ev2marl.evaluation.lineup import CONTROL as CONTROL
+from ev2marl.evaluation.lineup import line_up, objective_notes
 from ev2marl.generate import Generator
 from ev2marl.generate.stays import cut
 from ev2marl.scenario import Scenario
@@ -28,7 +26,6 @@ from ev2marl.scenario.file import SUFFIX
 from ev2marl.support.errors import InputError, counted
 
 DEFAULT_EPISODES = 20
-CONTROL = "random+safety"
 
 
 @dataclass(frozen=True)
@@ -112,7 +109,9 @@ def make_plan(
         )
         for episode in range(count)
     ]
-    chosen, notes = _policies(settings.policies if policies is None else policies, setups[:count])
+    chosen, notes = line_up(settings.policies if policies is None else policies, setups[:count])
+    if replayed and "policy.objective" not in overridden_keys(overrides):
+        notes += objective_notes(chosen, setups[:count])
     listed = policies if isinstance(policies, list | tuple) else [policies]
     by_name = all(isinstance(spec, str | os.PathLike | None) for spec in listed)
     if by_name and policies is not None:
@@ -170,66 +169,3 @@ def _replay_files(case: Case, overrides: list[str]) -> tuple[list[Path], list[st
     if not files:
         raise InputError(f"{path} holds no *{SUFFIX} files. Make some with save_replays=true.")
     return files, overrides
-
-
-def _is_optimiser(policy: Policy) -> bool:
-    if isinstance(policy, Safe):
-        return _is_optimiser(policy.policy)
-    return isinstance(policy, Optimiser)
-
-
-def _policies(given: Any, setups: list[Setup]) -> tuple[dict[str, Policy], list[str]]:
-    if given is None:
-        specs = {name: name for name in BUILT_IN}
-    elif isinstance(given, Mapping) and "_target_" not in given:
-        specs = {str(name): spec for name, spec in given.items()}
-    else:
-        listed = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
-        specs = {}
-        for spec in listed:
-            if name_of(spec) in specs:
-                raise InputError(
-                    f"Two policies are named {name_of(spec)!r}. "
-                    "List each once, or pass a dict from names to policies."
-                )
-            specs[name_of(spec)] = spec
-    if not specs:
-        raise InputError("policies is empty. Name at least one, such as afap.")
-
-    chosen, notes = {}, []
-    for name, spec in specs.items():
-        policy = build(spec, setups[0].settings, setups[0].observation)
-        objections = (policy.objection(setup.source.site, setup.source.task) for setup in setups)
-        objection = next(filter(None, objections), None)
-        if objection is None:
-            chosen[name] = policy
-        elif given is None:
-            notes.append(f"Skipped {name}, which {objection}")
-        else:
-            raise InputError(f"The policy {name} {objection}")
-    planners = [name for name, policy in chosen.items() if _is_optimiser(policy)]
-    if planners and setups[0].reward is not None:
-        notes.append(
-            f"The optimisers ({', '.join(planners)}) plan for the task and ignore your own reward, "
-            "so their reward is no optimum and no bound."
-        )
-    if (observation := setups[0].observation) is not None and not any(
-        getattr(getattr(policy, "policy", policy), "observation", None)
-        for policy in chosen.values()
-    ):
-        notes.append(
-            f"The observation function {name_of(observation)} has no effect: it is for policies "
-            "from per_agent or central, and for those that were trained on it."
-        )
-    observe = setups[0].source.task.observe
-    if bringing := [n for n, policy in chosen.items() if policy.observe not in (None, observe)]:
-        notes.append(f"The stations of {' and '.join(bringing)} hear observe=queue, not {observe}.")
-    # A policy that leans on the safety layer is only as good as what it adds to the layer.
-    for name, policy in list(chosen.items()):
-        shown = CONTROL in chosen or (setups[0].settings.safety and "random" in chosen)
-        if isinstance(policy, Safe) and not shown:
-            chosen[CONTROL] = Safe(Random(), policy.reserve)
-            notes.append(
-                f"{name} brings the safety layer, so {CONTROL} shows what that does alone."
-            )
-    return chosen, notes

@@ -43,7 +43,7 @@ def record(policy: str, overrides: Sequence[str], folder: Path, overwrite: bool)
     keys = [parse(line).key_or_group.split(".")[0] for line in overrides]
     for key in set(keys) & set(_COMPARISON_KEYS):
         raise InputError(f"record does not take {key}. See `ev2marl record --help`.")
-    default = ["split=train"] * ("split" not in keys)
+    default = ["split=train"] * {"split", "start"}.isdisjoint(keys)
     named = f"policies={written([policy])}"
     plan = make_plan("workplace", None, None, None, [*default, *overrides, named], {})
     of_env = [line for line, key in zip(overrides, keys, strict=True) if key not in _RUN_KEYS]

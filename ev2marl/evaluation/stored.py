@@ -16,12 +16,13 @@ from ev2marl.support.errors import InputError
 from ev2marl.support.formats import Format
 from ev2marl.tasks.metrics import METRIC_NAMES, NEED_METRICS
 
-FORMAT, VERSION = "ev2marl-results", 1
+FORMAT, VERSION = "ev2marl-results", 2
 _MANIFEST_FILE = Format(FORMAT, VERSION, "comparison's record", max_bytes=1_000_000)
 RESULTS, CONFIG, MANIFEST, REPORT = "results.csv", "config.yaml", "run.json", "report.html"
 NOTES, NOTES_HEADING = "assumed.txt", "# What ev2marl read and assumed"
 FILES = (RESULTS, REPORT, CONFIG, MANIFEST)
 REPLAYS, TRACES, FIGURES = "replays", "traces", "figures"
+SAFETY_METRICS = ("safety_changed_kwh", "safety_changed_share")
 _TEXTS = ("policy", "replay", "currency")
 _REQUIRED = ["currency", "clairvoyant", "safety"]  # in every row that has results
 _OPTIONAL = ["tracking_error_kw2", "tracking_error_kwh", "safety_changed_kwh"]
@@ -167,6 +168,15 @@ class StoredRun:
         """Read the folder that holds `results.csv`."""
         read_manifest(folder)
         return cls(folder, read_config(folder), read_results(folder / RESULTS))
+
+    def own_metrics(self) -> list[str]:
+        """The names of the user's metrics. One that was given in code is not in the config."""
+        manifest = read_manifest(self.folder) if (self.folder / MANIFEST).exists() else {}
+        if isinstance(listed := manifest.get("metrics"), list):
+            return list(map(str, listed))
+        # Release 0.1 lists none, and puts nothing else between these two columns.
+        between = self.results.loc[:, "reward":"seconds"].columns[1:-1]
+        return [name for name in between if name not in SAFETY_METRICS]
 
     def notes(self) -> list[str]:
         """What the run said of its files and settings before it began."""

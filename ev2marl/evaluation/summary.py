@@ -8,6 +8,8 @@ from scipy.special import stdtrit
 
 from ev2marl.tasks.metrics import NEED_METRICS
 
+# The ways to break a limit, each with the amount on a day that is within a solver's tolerance.
+VIOLATIONS = {"overload_kwh": 0.05, "overcurrent_ah": 0.05, "voltage_violation_pu_h": 1e-4}
 # For results that were stored with no column `central`.
 _CENTRAL = ("round_robin", "fair_share", "earliest_deadline", "least_laxity", "mpc")
 

@@ -13,7 +13,7 @@ from ev2marl.render.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, shor
 # Each colour holds up to its share of the limit. The last bound leaves room for rounding.
 _LOADINGS = {"loaded to 50 %": (0.5, GREY), "to 90 %": (0.9, BLUE), "to 100 %": (1.00001, ORANGE)}
 _NEAR_PU = 0.01
-_MOST_BARS = 16
+_MOST_NAMES = 16
 
 
 def loading_of(wiring: Wiring, gauges: Floats) -> Floats:
@@ -39,13 +39,13 @@ class WiringDrawing:
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0)
         if wiring.tree is None:
-            names = [short(name, 18) for name in wiring.names[:_MOST_BARS]]
-            axes.set(xlim=(-1.2, 2.05), ylim=(len(names) - 0.5, -0.5), yticks=[])
+            count = len(wiring.names)
+            axes.set(xlim=(-1.2, 2.05), ylim=(count - 0.5, -0.5), yticks=[])
             axes.set_xticks([0, 1, 2], ["0", "limit", "twice"])
             axes.axvline(1, c=PALE, zorder=0)
-            self._lines.set_linewidth(5)
-            for row, name in enumerate(names):
-                axes.text(-0.05, row, name, size=7, ha="right", va="center")
+            self._lines.set_linewidth(np.clip(5 * _MOST_NAMES / count, 0.5, 5))
+            for row in range(0, count, -(-count // _MOST_NAMES)):
+                axes.text(-0.05, row, short(wiring.names[row], 18), size=7, ha="right", va="center")
             return
         parents = wiring.tree.branches["parent"]
         x, y = _places(parents)
@@ -60,7 +60,6 @@ class WiringDrawing:
         wiring, arrays = self._wiring, self._wiring.arrays
         loading = np.fmax.reduce(loading_of(wiring, gauges))
         if wiring.tree is None:
-            loading = loading[:_MOST_BARS]
             self._lines.set_segments([[(0, k), (min(x, 2), k)] for k, x in enumerate(loading)])
         else:
             loading = loading[: 3 * len(arrays.branches)].reshape(-1, 3).max(axis=1)

@@ -80,6 +80,7 @@ class Scene:
     state: State
     steps_done: int
     gauges: Floats | None = None  # of the wiring in the last step, if it has limits
+    wiring_log: Records | None = None  # WIRING_LOG [step] so far, likewise
 
     @property
     def log(self) -> Records:
@@ -101,6 +102,10 @@ class Scene:
             f"profit {log['profit'].sum():z,.2f} {site.currency}",
             f"overload {log['overload_kwh'].sum():,.1f} kWh",
         ]
+        if self.wiring_log is not None:
+            parts.append(f"overcurrent {self.wiring_log['overcurrent_ah'].sum():,.1f} Ah")
+            if outside_pu_h := self.wiring_log["voltage_violation_pu_h"].sum():
+                parts.append(f"voltage violation {outside_pu_h:.3f} p.u. h")
         if self.conditions.peak_so_far_kw is not None:
             parts.append(f"peak {self.state.peaks[0]['standing_kw']:,.1f} kW")
         if site.has_carbon:

@@ -103,10 +103,10 @@ _ALL = (
     ),
     Column(
         "voltage_violation_pu_h",
-        "Out of band",
+        "Voltage violation",
         "p.u. h",
         "Voltage outside its band, summed over nodes and phases, times hours. Best at 0.",
-        3,
+        4,
     ),
     Column("unsolved_steps", "Unsolved", "steps", "Steps whose power flow has no solution.", 2),
     Column(

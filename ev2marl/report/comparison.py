@@ -8,20 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ev2marl.core.site import Site
-from ev2marl.envs.setup import RESULT_COLUMNS
 from ev2marl.evaluation.stored import CONFIG, RESULTS, StoredRun, require_numbers
-from ev2marl.evaluation.summary import marked, measures_need, summarise
+from ev2marl.evaluation.summary import VIOLATIONS, marked, measures_need, summarise
 from ev2marl.report.columns import COLUMNS, Column
 from ev2marl.report.stated import Stated
 from ev2marl.scenario.task_kinds import TASK_KINDS, TaskKind, default_task
 from ev2marl.support import errors
 from ev2marl.tasks.ledger import ALL_TERMS
-from ev2marl.tasks.metrics import METRIC_NAMES, WIRING_METRICS
 
-_ONLY_IF_USED = (
-    "unsolved_steps",
-    "energy_discharged_kwh",
-)
+_ONLY_IF_USED = ("unsolved_steps", "energy_discharged_kwh")
 
 
 @dataclass(frozen=True)
@@ -49,13 +44,19 @@ class Comparison:
     @cached_property
     def columns(self) -> list[Column]:
         """Those that have something to show, the user's metrics included."""
-        own = _own_metrics(self.settings, self.results)
+        own = list(self.settings.metrics)
         hidden = own + ["need_met"] * (not measures_need(self.results))
         built_in = [column for column in COLUMNS.values() if column.metric not in hidden]
+        # A cost term that has no column of its own is explained by its docstring.
+        built_in += [
+            Column(term.metric, term.metric, meaning=inspect.getdoc(term) or "")
+            for term in ALL_TERMS
+            if term.metric and term.metric not in (*COLUMNS, *own)
+        ]
         numbers = self.results.select_dtypes("number")
         return [
             column
-            for column in (*built_in, *map(self._unlisted_column, own))
+            for column in (*built_in, *(Column(name, name) for name in own))
             if column.metric in numbers
             and numbers[column.metric].notna().any()
             and (column.metric not in _ONLY_IF_USED or numbers[column.metric].any())
@@ -65,6 +66,17 @@ class Comparison:
     def service(self) -> Column:
         """How well drivers were served: `need_met`, if these results have it."""
         return COLUMNS["need_met" if COLUMNS["need_met"] in self.columns else "satisfaction"]
+
+    @property
+    def violations(self) -> list[Column]:
+        """The ways to break a limit that these sites have."""
+        return [COLUMNS[metric] for metric in VIOLATIONS if COLUMNS[metric] in self.columns]
+
+    @property
+    def strains(self) -> list[Column]:
+        """Those, and the rise of a peak that is charged for."""
+        peak = COLUMNS["peak_rise_kw"]
+        return self.violations + [peak] * (peak in self.columns)
 
     @property
     def kind(self) -> TaskKind:
@@ -81,7 +93,10 @@ class Comparison:
             source = settings.replay or "Scenario files"
             return f"{source}: {episodes} replayed, {self.part or self.task + ' task'}"
         if site is not None:
-            stations = errors.counted(len(site.agents), "station")
+            batteries = sum(bool(station.battery) for station in site.stations)
+            stations = errors.counted(len(site.agents) - batteries, "station")
+            if batteries:
+                stations += " and a battery" if batteries == 1 else f" and {batteries} batteries"
             episodes = f"{stations}, {episodes} of {site.steps * site.step_hours:g} h"
         return f"{settings.source}: {self.task} task, {episodes}, {settings.days}"
 
@@ -104,31 +119,15 @@ class Comparison:
         mean, half_width = self.summary[metric].loc[policy].to_numpy(float).tolist()
         return mean, half_width
 
-    def _unlisted_column(self, metric: str) -> Column:
-        """That of a user's metric, or of a cost term's, which its docstring explains."""
-        terms = [term for term in ALL_TERMS if term.metric == metric]
-        if terms and metric not in self.settings.metrics:
-            return Column(metric, metric, meaning=inspect.getdoc(terms[0]) or "")
-        return Column(metric, metric)
-
-
-def _own_metrics(settings: Stated, results: pd.DataFrame) -> list[str]:
-    """The user's. One given in code is not in the config, and is known by its place."""
-    names = list(results.columns)
-    between = names[names.index("reward") + 1 : names.index("seconds")]
-    built_in = (*METRIC_NAMES, *RESULT_COLUMNS, "safety_changed_kwh", "safety_changed_share")
-    if "overcurrent_ah" in between and "overcurrent_ah" not in settings.metrics:
-        between = [name for name in between if name not in WIRING_METRICS]
-    return [name for name in dict.fromkeys([*settings.metrics, *between]) if name not in built_in]
-
 
 def comparisons_of(run: StoredRun) -> list[Comparison]:
     """The whole run, or its parts if it replayed days whose results cannot be averaged."""
     settings, results = Stated.from_dict(run.config, str(run.folder / CONFIG)), run.results
+    settings = settings.replace(metrics=dict.fromkeys([*settings.metrics, *run.own_metrics()]))
     replayed = "replay" in results
     # Only among replays can some days have a setpoint and others none.
     tracked = [name for name in COLUMNS if "tracking" in name and name in results] * (not replayed)
-    require_numbers(results, [*_own_metrics(settings, results), *tracked], run.folder / RESULTS)
+    require_numbers(results, [*settings.metrics, *tracked], run.folder / RESULTS)
     played = results[results["reward"].notna()]
     has_setpoint = played.reindex(columns=["tracking_error_kw2"]).iloc[:, 0].notna()
     tracking = has_setpoint & TASK_KINDS[settings.task.name].needs_setpoint

@@ -284,9 +284,11 @@ class DayFigures:
         return self._with_clock(panels)
 
     def _with_clock(self, panels: Panels) -> Figure:
-        ticks = style.clock_ticks(self.conditions, 12 // panels.columns)
+        steps, labels = style.clock_ticks(self.conditions, 12 // panels.columns)
+        # A label at the very end would run into the next panel's first.
+        shown = len(steps) - (panels.columns > 1 and steps[-1] == self.site.steps)
         for axes in panels.axes:
-            axes.set_xticks(*ticks)
+            axes.set_xticks(steps[:shown], labels[:shown])
             axes.set_xlim(0, self.site.steps)
         return panels.figure
 

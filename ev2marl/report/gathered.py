@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ev2marl.evaluation.stored import REPORT, as_csv, holds
+from ev2marl.evaluation.summary import VIOLATIONS
 from ev2marl.report import overview, tables, wording
 from ev2marl.report.columns import COLUMNS, Column
 from ev2marl.report.comparison import Comparison
@@ -18,7 +19,7 @@ from ev2marl.support.errors import InputError, counted
 from ev2marl.support.files import write_atomically
 
 GATHERED = "sweep.csv"
-_CURVES = ("reward", "need_met", "tracking_error_kw2", "profit", "satisfaction", "overload_kwh")
+_CURVES = ("reward", "need_met", "tracking_error_kw2", "profit", "satisfaction", *VIOLATIONS)
 
 
 def title_of(sweep: Sweep) -> str:

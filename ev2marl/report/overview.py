@@ -43,28 +43,34 @@ def trade_off(comparison: Comparison) -> Figure:
         f"{service.heading}: short of 100 %": (
             summary[service.metric].to_numpy() * (-100, 100) + (100, 0)
         ),
-        "Overload (kWh)": summary["overload_kwh"].to_numpy(),
     }
+    decimals = [2] * len(shortfalls)
+    for column in comparison.strains:
+        shortfalls[column.label(comparison.currency)] = summary[column.metric].to_numpy()
+        decimals.append(max(column.decimals or 0, 2))
     labels = [short(comparison.label(policy), 36) for policy in policies]
-    panels = Panels(4, 0.28 * len(policies) + 0.1, margin_for(labels), 0.2, 0.5, 4, title_lines=0)
+    height = 0.28 * len(policies) + 0.1
+    panels = Panels(len(shortfalls), height, margin_for(labels), 0.2, 0.5, 4, title_lines=0)
     for k, (axes, (label, values)) in enumerate(zip(panels.axes, shortfalls.items(), strict=True)):
-        _draw_shortfalls(axes, values[:, 0], values[:, 1], signed=k < 2)
+        _draw_shortfalls(axes, values[:, 0], values[:, 1], k < 2, decimals[k])
         axes.set_xlabel(label)
-        _name_rows(axes, labels, first=k == 0)
+        _name_rows(axes, labels, first=k % panels.columns == 0)
     return panels.figure
 
 
-def _draw_shortfalls(axes: Axes, means: Floats, halves: Floats, signed: bool) -> None:
+def _draw_shortfalls(
+    axes: Axes, means: Floats, halves: Floats, signed: bool, decimals: int
+) -> None:
     """Marks with their values, on a scale that is linear near zero and logarithmic beyond."""
     rows, halves = np.arange(len(means)), np.nan_to_num(halves)
     lows = means - halves if signed else np.maximum(means - halves, 0)
-    reach = max(np.abs(means).max(), 1.0)
+    reach = max(np.abs(means).max(), 10.0 ** (2 - decimals))
     linear_to = 10.0 ** (math.ceil(math.log10(reach)) - (2 if means.min() < 0 else 3))
     axes.set_xscale("symlog", linthresh=linear_to, linscale=0.8)
     axes.hlines(rows, lows, means + halves, "C0", lw=1, alpha=0.6)
     axes.plot(means, rows, "o", c="C0", ms=5)
     for row, mean in enumerate(means):
-        text = f"{mean:z,.{0 if abs(mean) >= 100 else 1 if abs(mean) >= 1 else 2}f}"
+        text = f"{mean:z,.{0 if abs(mean) >= 100 else 1 if abs(mean) >= 1 else decimals}f}"
         axes.text(0.98, row, text, transform=axes.get_yaxis_transform(), ha="right", va="center")
     axes.axvline(0, c="grey", lw=0.6, zorder=1)
     # An interval may run off the left edge. The right end is left free for the values.
@@ -89,13 +95,14 @@ def _name_rows(axes: Axes, names: list[str], first: bool) -> None:
 def across_runs(comparisons: Sequence[Comparison], names: Sequence[str], currency: str) -> Figure:
     """The main metrics, with a row for each run and a mark for each policy."""
     varying = dict.fromkeys(column for c in comparisons for column in (c.service, c.goal))
-    columns = [COLUMNS["reward"], *varying, COLUMNS["overload_kwh"]]
+    violations = dict.fromkeys(column for c in comparisons for column in c.violations)
+    columns = [COLUMNS["reward"], *varying, *violations]
     shown = [{c.label(p): p for p in c.policies if c.is_complete(p)} for c in comparisons]
     styles = _marker_styles(list(dict.fromkeys(label for labels in shown for label in labels)))
     names = [short(name, 48) for name in names]
     height = len(names) * max(0.3, 0.1 * max(map(len, shown)) + 0.1)
     panels = Panels(
-        len(columns), height, margin_for(names), 0.3, 0.5, 6, _legend_lines(list(styles))
+        len(columns), height, margin_for(names), 0.3, 0.5, 8, _legend_lines(list(styles))
     )
     for axes, column in zip(panels.axes, columns, strict=True):
         points: dict[str, list[tuple[float, float, float]]] = {}

@@ -134,9 +134,10 @@ def _day(day: TracedDay, run: StoredRun) -> Section:
     site, start = figures.site, figures.conditions.time(0)
     absent = [name for name in rows["policy"] if name not in {t.policy for t in day.traces}]
     hours, evs = site.steps * site.step_hours, counted(len(day.scenario.sessions), "EV")
+    ports = sum(station.ports for station in site.stations if not station.battery)
     text = (
         f"One episode, not an average: {hours:g} hours from {start:%A %d %B %Y, %H:%M} "
-        f"({site.zone}), with {evs} at {counted(site.ports, 'port')} on "
+        f"({site.zone}), with {evs} at {counted(ports, 'port')} on "
         f"{counted(len(site.transformers), 'transformer')}. Choose others with "
         "report_episodes=[0,3]."
     ) + f" There is no trace of {', '.join(absent)}." * bool(absent)
@@ -170,7 +171,9 @@ def _details(day: TracedDay, figures: DayFigures, labels: Sequence[str]) -> Iter
             "This is the transformer under the most strain. "
             * many
             + "The blue line should not cross a dashed one. Where it is above the grey line, "
-            "EVs are charging, and where it is below, they give energy back.",
+            "EVs are charging, and where it is below, they give energy back."
+            + " A site battery counts among the EVs."
+            * site.has_battery,
             drawing=Drawing(f"{stem}_power_{w}", partial(figures.power, w)),
         )
     if site.wiring and all(trace.gauges is not None for trace in day.traces):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ev2marl.evaluation.stored import TracedDay
-from ev2marl.evaluation.summary import paired_differences, summarise
+from ev2marl.evaluation.summary import VIOLATIONS, paired_differences, summarise
 from ev2marl.report.columns import COLUMNS, GAP_CLOSED, Column
 from ev2marl.report.comparison import Comparison
 from ev2marl.report.gap import Gap, gap_of
@@ -21,12 +21,7 @@ NO_NEED = (
 )
 EACH_CURRENCY = "each run's currency"
 # A smaller excess over the oracle's overload or unmet energy is within its solver's tolerance.
-SLACK_KWH = 0.05
-# Less than this is no violation to speak of.
-WIRING_SLACK = {
-    "overcurrent_ah": ("overcurrent", 0.1),
-    "voltage_violation_pu_h": ("voltage violation", 0.001),
-}
+SLACK_KWH = VIOLATIONS["overload_kwh"]
 _TERMS = {"throughput": "battery wear", "unmet": "unmet energy"}
 
 
@@ -115,10 +110,11 @@ def _estimates(
 
 def spread(comparison: Comparison) -> Table:
     """How each policy's reward varies over the days, and its worst day for drivers and the grid."""
-    reward, service, overload = COLUMNS["reward"], comparison.service, COLUMNS["overload_kwh"]
+    reward, service = COLUMNS["reward"], comparison.service
     points = {"worst day": 0, "10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
     wanted = [(reward, name, share) for name, share in (points | {"best day": 1}).items()]
-    wanted += [(service, "%, worst day", 0), (overload, "kWh, worst day", 1)]
+    wanted += [(service, "%, worst day", 0)]
+    wanted += [(column, f"{column.unit}, worst day", 1) for column in comparison.strains]
     rows = []
     for policy in comparison.policies:
         days = comparison.rows(policy)
@@ -149,8 +145,8 @@ def reference_of(comparison: Comparison) -> str | None:
 
 def differences(comparison: Comparison, reference: str) -> Table:
     """Each other policy less `reference`, over the days that both finished."""
-    wanted = [comparison.goal, comparison.service]
-    wanted += [COLUMNS[metric] for metric in ("reward", "unmet_kwh", "overload_kwh", *WIRING_SLACK)]
+    wanted = [comparison.goal, comparison.service, *comparison.strains]
+    wanted += [COLUMNS[metric] for metric in ("reward", "unmet_kwh", "carbon_kg")]
     columns = [c for c in comparison.columns if c in wanted or c not in COLUMNS.values()]
     paired = paired_differences(comparison.results, reference)
     summary = summarise(paired)
@@ -173,20 +169,14 @@ def differences(comparison: Comparison, reference: str) -> Table:
     return Table(units, rows, notes * (comparison.days > 1) + [FEWER_DAYS] * fewer)
 
 
-def wiring_rules(comparison: Comparison) -> dict[str, tuple[str, float]]:
-    """The entries of `WIRING_SLACK` that these results have."""
-    return {key: rule for key, rule in WIRING_SLACK.items() if COLUMNS[key] in comparison.columns}
-
-
 def gaps_to_oracle(comparison: Comparison) -> Table:
     """The differences from the oracle, and whether each policy kept to the oracle's rules."""
     table = differences(comparison, "oracle")
     paired = paired_differences(comparison.results, "oracle")
-    rules = {"overload_kwh": "more overload"}
+    rules = {column.metric: f"more {column.heading.lower()}" for column in comparison.violations}
     if comparison.kind.serves_drivers:
         rules["unmet_kwh"] = "more unmet energy"
-    rules |= {key: f"more {what}" for key, (what, _) in wiring_rules(comparison).items()}
-    slack = [WIRING_SLACK.get(key, ("", SLACK_KWH))[1] for key in rules]
+    slack = [VIOLATIONS.get(key, SLACK_KWH) for key in rules]
     excess = (paired[list(rules)] > slack).groupby(paired["policy"]).sum()
     others = [policy for policy in comparison.policies if policy != "oracle"]
     rows = []

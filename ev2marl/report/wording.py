@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from ev2marl.baselines import BUILT_IN
+from ev2marl.evaluation.summary import VIOLATIONS
 from ev2marl.report.columns import COLUMNS, GAP_CLOSED
 from ev2marl.report.comparison import Comparison
-from ev2marl.report.tables import SLACK_KWH, columns_of, wiring_rules
+from ev2marl.report.tables import SLACK_KWH, columns_of
 from ev2marl.support.errors import counted
 
 SERVED = 0.99
@@ -57,16 +58,16 @@ def _best_reward(comparison: Comparison) -> str:
 def _best_within_limits(comparison: Comparison) -> str:
     goal, sign = comparison.goal, comparison.kind.goal_sign
     served = SERVED if comparison.kind.serves_drivers else 0
-    wired = wiring_rules(comparison)
+    limits = {column.metric: VIOLATIONS[column.metric] for column in comparison.violations}
     scores = {
         policy: comparison.estimate(policy, goal.metric)[0]
         for policy in _contenders(comparison)
         if comparison.estimate(policy, comparison.service.metric)[0] >= served
-        and comparison.estimate(policy, "overload_kwh")[0] < SLACK_KWH
-        and not any(comparison.estimate(policy, k)[0] >= slack for k, (_, slack) in wired.items())
+        and not any(comparison.estimate(policy, key)[0] >= most for key, most in limits.items())
     }
     terms = f"averaged under {SLACK_KWH} kWh of overload"
-    terms += f" and next to no {' or '.join(what for what, _ in wired.values())}" * bool(wired)
+    wired = " or ".join(column.heading.lower() for column in comparison.violations[1:])
+    terms += f" and next to no {wired}" * bool(wired)
     service = comparison.service.heading.lower()
     terms += f" with at least {served * 100:g} % {service}" * bool(served)
     if not scores:

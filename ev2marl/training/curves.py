@@ -14,6 +14,10 @@ from ev2marl.support.files import write_atomically
 from ev2marl.training.output import CURVE, PROGRESS, TENSORBOARD
 
 Row = Mapping[str, float]
+_OF_WIRING = {
+    "overcurrent_ah": "Overcurrent (Ah)",
+    "voltage_violation_pu_h": "Voltage violation (p.u. h)",
+}
 
 
 class Curves:
@@ -21,7 +25,7 @@ class Curves:
 
     def __init__(self, folder: Path, task: str, title: str, afap: Row, agent_steps: int) -> None:
         self._folder, self._title, self._afap = folder, title, afap
-        self._panels = TASK_KINDS[task].curves
+        self._panels = TASK_KINDS[task].curves | {m: t for m, t in _OF_WIRING.items() if m in afap}
         # TensorBoard then hides what a killed run logged after its last checkpoint.
         purge_step = agent_steps + 1 if agent_steps else None
         self._board = SummaryWriter(str(folder / TENSORBOARD), purge_step=purge_step)

@@ -94,6 +94,8 @@ class Output:
             stored = None
         if not isinstance(stored, dict) or "algo" not in stored:
             return f"its {CONFIG} is not that of a training run"
+        if "uncertainty" not in stored:
+            return "it is from release 0.1, which drew other days; its policy still runs"
         return _first_difference(stored | {k: self._config[k] for k in _FREE_KEYS}, self._config)
 
     def _changed_input(self) -> str | None:

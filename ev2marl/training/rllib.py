@@ -210,14 +210,6 @@ class IndependentTrainer(_ArrayTrainer):
             for group in range(len(self.design.groups))
         ]
 
-    def _set_state(self, state: dict[str, Any]) -> None:
-        if "batches" not in state:
-            raise InputError(
-                "It is from release 0.1, whose independent_ppo stored its learners in another way. "
-                "The policy beside it still runs."
-            )
-        super()._set_state(state)
-
 
 class CentralPpoTrainer(RllibTrainer):
     """`central_ppo`."""

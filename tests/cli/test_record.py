@@ -76,3 +76,10 @@ def test_bad_arguments_are_named(arguments, message, tmp_path, capsys):
     with pytest.raises(SystemExit):
         main(["record", *arguments])
     assert message in capsys.readouterr().err
+
+
+def test_a_start_needs_no_split(tmp_path):
+    main(
+        ["record", "policy=afap", "episodes=1", "start=2023-02-01", "out=day", *SMALL]
+    )  # a test week
+    assert minari.load_dataset(str(tmp_path / "day")).total_episodes == 1

@@ -1,4 +1,3 @@
-import json
 import math
 
 import numpy as np
@@ -79,14 +78,3 @@ def test_central_policies_are_marked_under_any_name():
     table = ev2marl.evaluate(scenario(), policies)
     labels = ["a (central)", "b (central)", "c (central)", "d", "mpc"]
     assert [marked(name, table) for name in policies] == labels
-
-
-def test_rows_that_were_finished_without_their_need_are_played_again(tmp_path):
-    def play():
-        return ev2marl.evaluate("public", ["afap"], 2, overrides=[f"out={tmp_path}"])
-
-    whole = play()
-    (tmp_path / "results.csv").unlink()
-    released = whole.drop(columns=["need_kwh", "need_met", "central"]).to_dict("records")[0]
-    (tmp_path / "unfinished.jsonl").write_text(json.dumps(released) + "\n")
-    assert play().drop(columns="seconds").equals(whole.drop(columns="seconds"))

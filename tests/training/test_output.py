@@ -1,10 +1,13 @@
 """A folder resumes only the run whose data it was trained on."""
 
+import json
+
 import pytest
 
 from ev2marl import InputError
 from ev2marl.training.job import make_job
 from ev2marl.training.output import INPUTS, Output, Tally
+from tests.builders import ROOT
 
 pytest.importorskip("ray")
 
@@ -37,3 +40,10 @@ def test_a_changed_file_makes_it_a_different_run(key, tmp_path, monkeypatch):
     # A folder that has no checksums still resumes.
     (tmp_path / "run" / INPUTS).unlink()
     assert opened(80).latest() is not None
+
+
+def test_a_run_of_release_0_1_is_not_resumed_on_other_days(tmp_path):
+    card = json.loads((ROOT / "tests/compatibility/version_1/policy/card.json").read_text())
+    (tmp_path / "config.yaml").write_text(json.dumps(card["config"]))
+    with pytest.raises(InputError, match=r"from release 0\.1"):
+        Output(tmp_path, make_job([]))

@@ -1,7 +1,5 @@
 """Learners whose rows belong to pools or to groups."""
 
-import pickle
-
 import numpy as np
 import pytest
 
@@ -46,15 +44,6 @@ def test_a_groups_rows_move_only_its_own_weights(local_ray, small):
         (outputs + module.compute_values(batch)[:, None])[[0, 2]].sum().backward()
         for weights in module.parameters():
             assert weights.grad.flatten(1).any(dim=1).tolist() == [False, False, True, False]
-
-
-def test_a_checkpoint_with_a_module_for_each_group_is_refused(local_ray, run, tmp_path, small):
-    overrides = [*small, "algo=independent_ppo", "algo.batch_agent_steps=400"]
-    run(tmp_path, *overrides, "agent_steps=1")
-    [state] = tmp_path.glob("checkpoints/*/state.pkl")
-    state.write_bytes(pickle.dumps({"learner_group": {"learner": {"rl_module": {"group_0": {}}}}}))
-    with pytest.raises(ev2marl.InputError, match=r"from release 0\.1.*Choose another out="):
-        run(tmp_path, *overrides, "agent_steps=1000")
 
 
 def test_a_pooled_network_needs_two_hidden_layers():
