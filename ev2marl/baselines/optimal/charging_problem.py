@@ -130,6 +130,8 @@ class Problem:
     @cached_property
     def limit(self) -> Integers:
         """Each row of `most_kw`, as a number among the site's limits."""
+        if len(self.most_kw) == len(self.site.limits):  # also those that no EV is under
+            return np.arange(len(self.most_kw))
         stations = self.site.port_station[self.port]
         return np.unique(loadings_of(self.site.arrays, stations)["limit"])
 
