@@ -12,6 +12,7 @@ from ev2marl.tasks.metrics import METRIC_NAMES
 from tests.builders import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 ALL_PAGES = [*PAGES, *ROOT.glob("[dep]*/README.md"), *ROOT.glob("experiments/results/*.md")]
 
 
@@ -19,13 +20,32 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-@pytest.mark.filterwarnings("ignore::ev2marl.DataWarning")
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run_examples(page):
     names = {"__name__": "example"}
     for example in examples(page):
         exec(compile(example, page.name, "exec"), names)
+    return names
+
+
+@pytest.mark.filterwarnings("ignore::ev2marl.DataWarning")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page) and page != TUTORIAL], ids=lambda p: p.name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(page)
+
+
+def test_the_tutorial_ends_with_the_answer_that_it_states(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sweep = run_examples(TUTORIAL)["sweep"]
+    for name in ("day.png", "mine/learning_curve.png", "sweep.png"):
+        assert (tmp_path / name).stat().st_size
+    met = sweep["need_met", "mean"].unstack()
+    for limit_kw, share in ((80, 1.0), (60, 0.9), (50, 0.7)):
+        assert met.loc[limit_kw].tolist() == pytest.approx([share] * 3, abs=0.05)
+    assert (met["mine/policy"] > met["robust_mpc"] - 0.04).all()
+    assert sweep["overload_kwh", "mean"].unstack()["mine/policy"].max() < 0.01
 
 
 @pytest.mark.parametrize("page", ALL_PAGES, ids=lambda page: str(page.relative_to(ROOT)))
