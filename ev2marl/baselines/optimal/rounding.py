@@ -90,6 +90,7 @@ class Dive:
         self._ev, self._objective = formulation.problem.cells.ev, objective
         self._charge, self._discharge = formulation.charge.power, formulation.discharge.power
         self._scope, self._slack = scope, formulation.negligible_cost
+        self._is_whole_plan = bool(scope.all())
         self._cuts, self._rounds_left, program = cuts, CUTTING_ROUNDS, formulation.program
         if cuts:
             program = program.copy()
@@ -131,8 +132,9 @@ class Dive:
             cells = cells[np.unique(self._ev[cells], return_index=True)[1]]
             misses_kwh = misses_kwh[:, cells]
             inward = values[self._charge[cells]] >= values[self._discharge[cells]]
-            # Idling comes second, as it mostly just moves a small power to the next step.
-            misses_kwh[IDLE] += 1e6
+            # Idling comes second, as it mostly just moves a small power to the next step. But a
+            # small surplus that is sold at the minimum current has to be bought back.
+            misses_kwh[IDLE] += 1e6 * (inward | self._is_whole_plan)
             misses_kwh[INWARD] += 2e6 * ~inward
             misses_kwh[OUTWARD] += 2e6 * inward
             values = self._settle(cells, misses_kwh, self._worth(values))
