@@ -9,7 +9,7 @@ from typing import Any, Literal, TypedDict, Unpack
 
 import pandas as pd
 
-from ev2marl.readers.containers.source import Source
+from ev2marl.readers.containers.source import SERIES_OPTIONS, Source
 from ev2marl.readers.containers.tables import Table, load_table, quoted, words
 from ev2marl.readers.logs.session_columns import ENERGY_WORDS, STATION_WORDS, looks_like_sessions
 from ev2marl.readers.logs.sessions import understand_sessions
@@ -47,7 +47,6 @@ _CHOICES = {
     "stamps": ("start", "end"),
     "cumulative": (True, False),
 }
-_SERIES_OPTIONS = ("label", "stamps", "cumulative", "year")
 ROLES = ("load", "pv", "setpoint")
 
 
@@ -217,7 +216,7 @@ def _sessions(table: Table, columns: Mapping[str, str] | None) -> tuple[pd.DataF
     if not isinstance(columns, Mapping | None):
         example = table.source.setting("columns", "{station: HEADER}")
         raise table.source.error(f"columns maps meanings to headers, as in {example}.")
-    for key in _SERIES_OPTIONS:
+    for key in SERIES_OPTIONS:
         if getattr(table.source, key) is not None:
             raise table.source.error(f"{key}= is for series, and this is a log. Leave it out.")
     return understand_sessions(table, columns or {})

@@ -1,6 +1,7 @@
 """Small tables of named fields, such as a fleet or a list of stations."""
 
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -38,7 +39,7 @@ def read_records(path: PathLike, fields: Mapping[str, type[Value]]) -> list[Reco
     columns: dict[str, list[Value | None]] = {}
     for column in table.columns:
         name = known.get(squeeze(column.label)) or known.get(squeeze(column.name))
-        if name is None and _numbers_the_rows(column):
+        if name is None and (_numbers_the_rows(column) or _is_for_people(column)):
             continue
         if name is None:
             advice = suggest(column.name.lower(), fields)
@@ -58,6 +59,10 @@ def _numbers_the_rows(column: Column) -> bool:
     """Whether this is the index that pandas or R adds."""
     counts = [[str(n + first) for n in range(len(column.cells))] for first in (0, 1)]
     return column.name in {"column 1", "index", "Unnamed: 0"} and column.cells.tolist() in counts
+
+
+def _is_for_people(column: Column) -> bool:
+    return re.fullmatch("(remark|note|comment|description)s?", squeeze(column.name)) is not None
 
 
 def _convert(column: Column, name: str, kind: type[Value], table: Table) -> list[Value | None]:

@@ -152,7 +152,7 @@ def test_the_key_that_a_refusal_offers_works_as_written(tmp_path, names):
     offer = re.search(r"""in a config: (read\.load\.column=(['"]).*\2)\)""", str(refusal.value))[1]
     # As given to `overrides`, and as a shell passes it on.
     for setting in (offer, *shlex.split(offer)):
-        assert day(own, setting).transformers[0].load_kw[0] == 3
+        assert day(own, setting, "borrow.prices=2024").transformers[0].load_kw[0] == 3
 
 
 def test_the_keys_of_a_meter_export_reach_its_reader(tmp_path):

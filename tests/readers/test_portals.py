@@ -5,7 +5,7 @@ import pytest
 
 from ev2marl import InputError
 from ev2marl.readers import read_power, read_prices, read_sessions
-from tests.readers.exports import assumed, hourly
+from tests.readers.exports import assumed, hourly, suggested
 
 STARTS = pd.date_range("2024-03-13", periods=96, freq="30min")
 STEP = pd.Timedelta(minutes=30)
@@ -160,3 +160,40 @@ def test_letters_that_are_valid_utf8_by_chance(write):
     name = "Вінниця, Відпочинок"
     text = f'Station,Start,End,kWh\n"{name}",2024-03-13 08:00,2024-03-13 09:00,9\n'
     assert read_sessions(write(text.encode("cp1251")), timezone="UTC")["station"][0] == name
+
+
+@pytest.mark.parametrize("first", ["2024-03-30", "2024-10-26"])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Interval end", "{b:%F %R}"),
+        ("Interval end", "{on_the_old_clock:%F %R}"),
+        ("Date,Time", "{a:%F},{b:%R}"),
+        ("Date,Hour ending", "{a:%F},{on_the_old_clock.hour}"),
+        ("Date,Hour ending", "{a:%F},{number}{mark}"),
+    ],
+)
+def test_ends_of_intervals_at_a_clock_change(write, first, header, row):
+    starts = pd.date_range(
+        first, periods=71 if "-03-" in first else 73, freq="h", tz="Europe/Berlin"
+    )
+    hour, lines = pd.Timedelta(hours=1), [f"{header},kW"]
+    for a, kw in zip(starts, KW, strict=False):
+        old, mark = a.tz_localize(None) + hour, "X" * (a.hour == (a - hour).hour)
+        times = row.format(a=a, b=a + hour, on_the_old_clock=old, number=a.hour + 1, mark=mark)
+        lines.append(f"{times},{kw}")
+    power = read_power(write("\n".join(lines)), timezone="Europe/Berlin")
+    assert (power.tolist(), power.index.tolist()) == (KW[: len(starts)], starts.tolist())
+
+
+@pytest.mark.parametrize(("kind", "role"), [("Natural gas usage", "load"), ("Consumption", "pv")])
+def test_rows_that_all_say_they_are_something_else(write, kind, role):
+    path = write(export("Type,time,Value (kWh)", kind + ",{a},{kwh}"))
+    message, offers = suggested(read_power, path, timezone="UTC", config_key=role)
+    assert kind in message
+    assert_is_the_series(read_power(path, timezone="UTC", config_key=role, **offers))
+
+
+@pytest.mark.parametrize("unit", ["EUR/100 kWh", "mills/kWh"])
+def test_a_price_in_multiples_gets_a_word(write, unit):
+    assert "multiples" in assumed(read_prices(write(hourly(f"UTC,Price ({unit})", [4, 5]))))

@@ -60,3 +60,16 @@ def test_a_row_may_hold_only_its_name(write):
 def test_interpolations_and_formulas_stay_text(write):
     records = read_records(write("name,ports\n${oc.env:HOME},1\n=1+1,2\n"), FIELDS)
     assert [record.values["name"] for record in records] == ["${oc.env:HOME}", "=1+1"]
+
+
+def test_a_column_of_remarks_is_passed_over(write):
+    records = read_records(
+        write("name,ports,Remarks\nYard,2,by the wall\n"), {"name": str, "ports": int}
+    )
+    assert [record.values for record in records] == [{"name": "Yard", "ports": 2}]
+
+
+def test_a_unit_row_may_have_dashes(write):
+    path = write("name,a,b,size_kwh\n-,-,-,kWh\nZoe,1,2,52\n")
+    [record] = read_records(path, {"name": str, "a": int, "b": int, "size_kwh": float})
+    assert record.values["size_kwh"] == 52

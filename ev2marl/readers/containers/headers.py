@@ -41,7 +41,7 @@ def is_unit_row(row: list[str]) -> bool:
     units = sum(_UNIT_CELL.search(cell) is not None for cell in row)
     has_data = count(DATE, row) or count(r"[-+€$£ ]*\d", row) or is_comment(row)
     is_volts_or_amperes = not row[0] and set(row) <= {"", "V", "A"}
-    return not has_data and (3 * units >= filled(row) or is_volts_or_amperes)
+    return not has_data and (3 * units >= filled(row) - row.count("-") or is_volts_or_amperes)
 
 
 def is_data(row: list[str]) -> bool:
@@ -104,7 +104,7 @@ def _after_preamble(head: Rows, header: int, is_known: IsKnown) -> int:
         later = [head[n] for n in numbers[place + 1 :]]
         units = len(list(takewhile(is_unit_row, later[:3])))
         body = list(takewhile(is_data, later[units:]))
-        if len(body) < max(2, 2 * data_above) or not filled(row) + 1 - filled(body[0]) >= 0:
+        if len(body) < max(2, 2 * data_above) or filled(row) + 1 < filled(body[0]):
             continue
         names, first_names = ({c.lower().lstrip("# ") for c in r} - {""} for r in (row, first))
         is_sequel = data_above and filled(row) == filled(first) and names & first_names

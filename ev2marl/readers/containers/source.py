@@ -20,6 +20,7 @@ MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 50_000_000
 MAX_NESTING = 32
+SERIES_OPTIONS = ("label", "stamps", "cumulative", "year")
 
 _UNPACKERS = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _BYTE_ORDER_MARKS = {

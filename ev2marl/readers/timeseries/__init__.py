@@ -1,1 +1,1 @@
-"""Prices and power over time."""
+"""Prices, power and carbon intensity over time."""

@@ -42,7 +42,7 @@ _SECONDARY = (
     r"|forecast|prognos|eigenverbr|direkt ?verbr|autoconso|batter|warmepumpe|warmtepomp"
 )
 _GENERIC = r"^([km]?wh?|\d+|from|totaa?l|gesamt|site|house|home|building|active|meter)$"
-REGISTER_WORDS = (
+_REGISTER_WORDS = (
     r"meter ?reading|stand(en)?\b|cumul|kumul|register|counter|\bindex\b|lifetime|\b[12] 8 \d\b"
 )
 _EDGES = (
@@ -123,7 +123,7 @@ def choose_for(role: str | None, names: Sequence[str]) -> Signs:
     if role != "load" and of("pv", "setpoint"):
         return added(of(*_FLOWS))
     taken = of("use") or of("import") or of("net")
-    rivals = {at: name for at, name in of("power").items() if not _is_register(name)}
+    rivals = {at: name for at, name in of("power").items() if not is_register(name)}
     if not taken and (of("pv") or (of("export") and not all(map(is_part, rivals.values())))):
         return {}
     if rivals and not all(map(_is_plain, taken.values())):
@@ -143,7 +143,7 @@ def readings_span(names: dict[int, str]) -> Signs:
         [at for at, name in names.items() if re.search(edge, words(name))] for edge in _EDGES
     )
     is_pair = len(names) == 2 and len(starts) == len(ends) == 1 and starts != ends
-    are_readings = all(re.search(f"{REGISTER_WORDS}|read|meter", words(n)) for n in names.values())
+    are_readings = all(re.search(f"{_REGISTER_WORDS}|read|meter", words(n)) for n in names.values())
     return {ends[0]: 1, starts[0]: -1} if is_pair and are_readings else {}
 
 
@@ -160,5 +160,5 @@ def _is_plain(name: str) -> bool:
     return all(re.search(known, word) for word in re.sub(_PART, "", words(name)).split())
 
 
-def _is_register(name: str) -> bool:
-    return re.search(REGISTER_WORDS, words(name)) is not None
+def is_register(name: str) -> bool:
+    return re.search(_REGISTER_WORDS, words(name)) is not None

@@ -13,6 +13,7 @@ from ev2marl.readers.timeseries.flows import flow_of
 from ev2marl.readers.timeseries.series_columns import names_an_amount
 from ev2marl.readers.timeseries.timeline import Timeline
 from ev2marl.readers.values.numbers import holds_numbers
+from ev2marl.readers.values.units import UNIT_WORDS
 
 AND = " & "  # Between the labels of different columns.
 _MOST_SHOWN = 200
@@ -103,7 +104,8 @@ def _plain(labels: Cells) -> Cells:
 
 def _spelled_like(labels: Cells, label: str) -> Mask:
     codes, distinct = labels.factorize()
-    return np.asarray(_plain(pd.Series(distinct)) == label.lower().rstrip("."), bool)[codes]
+    is_alike = _plain(pd.Series(distinct)) == label.lower().rstrip(".")
+    return is_alike.to_numpy(bool).take(codes)
 
 
 def _distinct(labels: Cells) -> list[str]:
@@ -123,7 +125,7 @@ def _flows_in(column: Column) -> set[str]:
 
 
 def _clarity(column: Column) -> tuple[bool, int, bool]:
-    is_unit = says(column, r"\b(units?|uom|einheit|eenheid|unite)\b")
+    is_unit = says(column, rf"\b({UNIT_WORDS})\b")
     return not is_unit, len(_flows_in(column) - {"unknown"}), not holds_numbers(column)
 
 

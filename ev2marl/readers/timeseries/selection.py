@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from ev2marl.readers.containers.tables import Column, Table, quoted
 from ev2marl.readers.report import Mask
+from ev2marl.readers.times.time_columns import says
 from ev2marl.readers.timeseries.flows import Signs, choose_for, flow_of, is_contrary, whole_of
 from ev2marl.readers.timeseries.labels import Labelled, Labels
 from ev2marl.readers.timeseries.series_columns import (
@@ -17,11 +18,15 @@ from ev2marl.readers.timeseries.series_columns import (
     numeric_columns,
     with_unit,
 )
+from ev2marl.readers.values.units import UNIT_WORDS
 from ev2marl.support.errors import InputError, suggest
 
 Item = TypeVar("Item", Column, Labelled)
 _OPERATOR = r"(\s*\+\s*|\s+[-\u2212]\s+)"
 _MOST_TERMS = 60
+_KIND_WORDS = (
+    rf"^((read(ing)? |energy |data )?type|register|commodity|fuel|direction|{UNIT_WORDS})$"
+)
 _NOUNS = {"load": "load", "pv": "PV", "setpoint": "setpoint"}
 
 
@@ -47,12 +52,12 @@ def as_sum(signed_names: Sequence[tuple[str, int]]) -> str:
 def select(table: Table, labels: Labels, kind: SeriesKind, name: str | None) -> list[Term]:
     """`name` is a header, a label, or a sum of either."""
     selector = _Selector(table, labels, kind)
-    parts, columns = [(selector.labels.everything, 1)], None
+    parts, columns = [(labels.everything, 1)], None
     if (label := table.source.label) is not None:
         parts = selector.named_rows(label)
     if name is not None:
         is_header = any(column.name == name for column in table.columns)
-        if is_header or not selector.labels.exactly(name):
+        if is_header or not labels.exactly(name):
             columns = _terms_of(name, selector.columns_named)
         if columns is None:
             rows = _terms_of(name, selector.labels_named)
@@ -62,6 +67,8 @@ def select(table: Table, labels: Labels, kind: SeriesKind, name: str | None) -> 
     chosen_rows = [(each, a * b) for part, a in parts for each, b in selector.one_series(part)]
     if columns is None:
         columns = selector.best_columns(chosen_rows[0][0].label)
+        if label is None and name is None:
+            selector.check_kind_of_rows(columns[0][0])
     terms = [Term(c, each.label, each.rows, a * b) for c, a in columns for each, b in chosen_rows]
     for term in terms if kind == "power" else ():
         if term.sign > 0 and is_contrary(term.label or term.column.label, table.source.role):
@@ -178,6 +185,19 @@ class _Selector:
         if label and self.source.label is None:
             error = InputError(f"{error} Then give the label as {self._setting('label', label)}.")
         raise error
+
+    def check_kind_of_rows(self, chosen: Column) -> None:
+        """A table of one series may say in every row that it is gas, or consumption."""
+        for column in self.table.columns:
+            if (
+                says(column, _KIND_WORDS)
+                and len(kinds := column.sample.unique()) == 1
+                and self._is_contrary(kinds[0])
+            ):
+                raise self.source.error(
+                    f"found no {self.noun}: {column.name!r} is {kinds[0]!r} throughout. To use it "
+                    f"all the same, set {self._setting('column', chosen.name)}."
+                )
 
     def _is_contrary(self, name: str) -> bool:
         return self.kind == "power" and is_contrary(name, self.source.role)

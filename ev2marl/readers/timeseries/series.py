@@ -1,7 +1,6 @@
-"""Series of prices or power."""
+"""Series of prices, power or carbon intensity."""
 
 import datetime as dt
-import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,12 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ev2marl.readers.containers.source import MAX_ROWS
-from ev2marl.readers.containers.tables import Table, words
+from ev2marl.readers.containers.tables import Table
 from ev2marl.readers.report import Gap, Mask, Report, SetAside, Sieve, Totals
 from ev2marl.readers.times.stamps import DAY_S, SECOND, Times, as_timedelta
 from ev2marl.readers.times.time_columns import says
 from ev2marl.readers.times.zones import site_zone
-from ev2marl.readers.timeseries.flows import REGISTER_WORDS, readings_span
+from ev2marl.readers.timeseries.flows import is_register, readings_span
 from ev2marl.readers.timeseries.intervals import interval_lengths_s, subdivided
 from ev2marl.readers.timeseries.labels import Labels
 from ev2marl.readers.timeseries.plausibility import note_odd_power, note_odd_prices
@@ -233,7 +232,7 @@ def _are_registers(parts: list[_Values], kind: SeriesKind, table: Table) -> bool
     if readings_span({at: part.term.name for at, part in enumerate(parts)}):
         return False  # Their difference is the energy of the row.
     readings = [part.readings for part in parts]
-    named = [bool(re.search(REGISTER_WORDS, words(part.column.label))) for part in parts]
+    named = [is_register(part.column.label) for part in parts]
     verdicts = list(map(looks_cumulative, readings, named))
     if not is_energy:
         if any(len(kwh) > 24 and np.diff(kwh).min() >= 0 < np.ptp(kwh) for kwh in readings):

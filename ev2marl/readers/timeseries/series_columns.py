@@ -1,4 +1,4 @@
-"""Which column of a table holds the prices or the power."""
+"""Which columns of a table could hold prices, power or carbon intensity."""
 
 from typing import Literal
 
@@ -35,8 +35,10 @@ def is_price(column: Column) -> bool:
     if is_price_unit(text) or currency_in(text):
         return True
     # "Import, tariff 1" is a register.
-    is_register = is_part(text) and flow_of(text) != "unknown"
-    return says(column, r"price|prij[sz]|preis|prix|cost|kosten" if is_register else PRICE_WORDS)
+    is_tariff_register = is_part(text) and flow_of(text) != "unknown"
+    return says(
+        column, r"price|prij[sz]|preis|prix|cost|kosten" if is_tariff_register else PRICE_WORDS
+    )
 
 
 def is_carbon(column: Column) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ev2marl.readers.containers.source import SERIES_OPTIONS
 from ev2marl.readers.containers.tables import Column, Table, words
 from ev2marl.readers.times.time_columns import END_WORDS, START_WORDS, says
 from ev2marl.readers.timeseries.series_columns import choose_values
@@ -66,7 +67,7 @@ def understand_tariff(table: Table, names: Sequence[str | None]) -> Tariff:
     clocks, source = clock_columns(table), table.source
     if source.timezone or any(says(column, r"\b(utc|gmt)\b") for column in clocks):
         raise source.error("a tariff follows the site's clock. Write its times so, with no zone.")
-    for key in ("label", "stamps", "year", "cumulative"):
+    for key in SERIES_OPTIONS:
         if getattr(source, key) is not None:
             raise source.error(f"this is a tariff, to which {key}= does not apply. Leave it out.")
     days = [c for c in table.columns if c not in clocks and says(c, _DAY_HEADER)][:1]

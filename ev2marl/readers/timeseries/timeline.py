@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ev2marl.readers.containers.cells import Cells
+from ev2marl.readers.containers.cells import Cells, rewrite
 from ev2marl.readers.containers.tables import Column, Table, quoted, words
 from ev2marl.readers.report import Mask
 from ev2marl.readers.times.stamps import (
@@ -113,9 +113,15 @@ def read_timeline(table: Table) -> Timeline:
         name, headers = f"{name} + {parts['hour'].name}", [*headers, parts["hour"]]
         instants, marks_ends = _add_hours(stamps, parts, headers, zone_column, table)
     else:
-        _close_days_at_midnight(stamps, table)
+        dates = replace(stamps, clock_s=np.zeros_like(stamps.clock_s)).wall()
+        stamps.clock_s[_closing_midnights(dates, stamps.clock_s, table)] = DAY_S
         instants = locate(stamps, headers, zone_column, table)
         marks_ends = end_text is None and _marks_ends(stamps, moment, is_end, table)
+    if marks_ends and (instants.earlier < instants.later).any():
+        just_before = replace(stamps, clock_s=np.nan_to_num(stamps.clock_s, posinf=np.inf) - 1)
+        instants = _with_ends_on_the_old_clock(
+            instants, locate(just_before, headers, zone_column, table)
+        )
     if table.source.stamps == "end" and end_text is not None:
         table.source.assume("stamps=end was not used: each row states its start and its end.")
     if not table.states_years:
@@ -193,7 +199,11 @@ def _add_hours(
     table: Table,
 ) -> tuple[Instants, bool]:
     """Place rows that number their hour from 0 or from 1, and say whether that gives ends."""
-    hours, edge = parse_numbers(parts["hour"], table), table.source.stamps
+    # Markets mark the repeated hour, as in 02X or 3B.
+    numbers = rewrite(parts["hour"].values, r"^(\d+) ?[ABXabx*]$", r"\1")
+    hours, edge = parse_numbers(replace(parts["hour"], cells=numbers), table), table.source.stamps
+    if "minute" not in parts and not np.isnan(hours).any():
+        hours[_closing_midnights(stamps.wall(), hours * 3600, table)] = 24
     is_end = edge == "end" if edge else says(parts["hour"], "end|^he$")
     minutes = parse_numbers(parts["minute"], table) if "minute" in parts else np.zeros(len(hours))
     from_one = np.nanmin(hours) > 0 and (is_end or (np.nanmax(hours) >= 24 and edge is None))
@@ -253,20 +263,30 @@ def _at_clock(
     return instants
 
 
-def _close_days_at_midnight(stamps: Stamps, table: Table) -> None:
+def _closing_midnights(dates: Times, clock_s: Floats, table: Table) -> Mask:
     """Where each day's rows run up to a 00:00 under the same date, that is its 24:00."""
-    wall = stamps.wall()
-    timed = np.flatnonzero(~np.isnat(wall))
-    steps_s = np.diff(wall[timed]) / SECOND
+    clock_s = np.nan_to_num(clock_s, posinf=1)
+    timed = np.flatnonzero(~np.isnat(dates))
+    steps_s = np.diff(dates[timed]) / SECOND + np.diff(clock_s[timed])
     rises, falls = (steps_s > 0).sum(), (steps_s < 0).sum()
-    if max(rises, falls) <= 5 * min(rises, falls):
-        return
     timed = timed if rises > falls else timed[::-1]
-    days = pd.Series(stamps.clock_s[timed]).fillna(0).groupby(wall[timed].astype("M8[D]"))
-    closed = (days.first() > 0) & (days.last() == 0)
-    if closed.sum() > (days.first() == 0).sum():
-        stamps.clock_s[timed[np.nan_to_num(stamps.clock_s[timed]) == 0]] = DAY_S
-        table.source.assume("00:00 comes last under each date, so it was read as 24:00.")
+    days = pd.Series(clock_s[timed]).groupby(dates[timed])
+    closed, opened = (days.first() > 0) & (days.last() == 0), days.first() == 0
+    if max(rises, falls) <= 5 * min(rises, falls) or closed.sum() <= opened.sum():
+        return np.zeros(len(dates), dtype=bool)
+    table.source.assume("00:00 comes last under each date, so it was read as 24:00.")
+    return np.asarray(clock_s == 0)
+
+
+def _with_ends_on_the_old_clock(instants: Instants, just_before: Instants) -> Instants:
+    """As the clocks go back, an interval ends at 02:00 or, in some files, at 03:00 twice."""
+    late = (just_before.earlier < just_before.later) & (instants.earlier == instants.later)
+    early = (just_before.earlier == just_before.later) & (instants.earlier < instants.later)
+    rows = (late | early) & (late.sum() > early.sum())
+    earlier = np.where(rows, just_before.earlier + SECOND, instants.earlier)
+    return Instants(
+        earlier, np.where(rows, just_before.later + SECOND, instants.later), instants.zone
+    )
 
 
 def _marks_ends(stamps: Stamps, moment: TimeColumn, says_end: bool, table: Table) -> bool:

@@ -14,6 +14,7 @@ from ev2marl.readers.values.publishers import recognise
 
 Quantity = Literal["energy", "power", "price", "carbon"]
 
+UNIT_WORDS = "units?|uom|einheit|eenheid|unit[eé]"
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _SIGNS = {"€": "EUR", "£": "GBP", "$": "$", "zł": "PLN", "kc": "CZK", "円": "JPY", "元": "CNY"}
 _CURRENCIES = (
@@ -54,6 +55,7 @@ _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
 }
 _SCALED = (
     r"(?i)(?:[\[(] ?(?:10+|1[,.]000|0[.,]0*1|10\^\d)|[x*] ?10+|thousands?|万) ?[km]?w|wh? ?[x*] ?10"
+    r"|(?:/|per) ?10+ ?[km]wh|\bmills? ?(?:/|per)"
 )
 _GRAMS = {"g": 1.0, "kg": 1e3, "t": 1e6, "lb": 453.59237}
 _CARBON_UNIT = re.compile(
@@ -126,7 +128,7 @@ def unit_in(text: str, quantity: Quantity) -> Unit | None:
 
 def _unit_column(column: Column, table: Table) -> Column | None:
     """The only column of units, or else the one that follows the values."""
-    pattern = r"units?|uom|einheit|eenheid|unite|unit of measure(ment)?"
+    pattern = f"{UNIT_WORDS}|unit of measure(ment)?"
     found = [c for c in table.columns if re.fullmatch(rf"(\w+ )?({pattern})", words(c.label))]
     # Under a header in any language, the cells show it.
     found = found or [
@@ -192,7 +194,7 @@ def find_units(
 def _implied_unit(column: Column, values: Floats, quantity: Quantity, table: Table) -> Unit:
     source, name = table.source, re.escape(column.name)
     about_column = rf"(?i)(?<!\w){name}(?: in | ?: | units?: )([^,;]*)"
-    general = r"(?i)(?:\b(?:units?|uom|einheit|eenheid|unit[eé])s?[:,]|\b(?:in|en)\b)(.*)"
+    general = rf"(?i)(?:\b(?:{UNIT_WORDS})s?[:,]|\b(?:in|en)\b)(.*)"
     for pattern in (about_column, general):
         matches = filter(None, (re.search(pattern, note) for note in table.notes[:200]))
         # "Capacity in kW" and the like describe the plant, not the column.
