@@ -35,7 +35,8 @@ def test_the_libraries_own_checks_pass(case):
 @pytest.mark.parametrize("task", ["tracking", "profit"])
 @pytest.mark.parametrize("case", CASES)
 def test_every_observation_lies_in_its_space(case, task):
-    overrides = [f"task={task}"]
+    # Tracking refuses a battery.
+    overrides = [f"task={task}", *["topology.battery_kwh=0"] * (task == "tracking")]
     env, flat = ev2marl.parallel_env(case, overrides), ev2marl.flat_env(case, overrides)
     space, rng = env.observation_space(env.possible_agents[0]), np.random.default_rng(0)
     observations, observation = env.reset(seed=0)[0], flat.reset(seed=0)[0]

@@ -88,7 +88,7 @@ def test_every_need_can_be_met_by_an_ev_alone(case, overrides):
     )
     env.reset(seed=0)
     for _ in range(env.site.steps):
-        env.step(np.ones((40, 8, 1)))
+        env.step(np.ones((40, len(env.possible_agents), 1)))
     assert env.metrics()["sessions"].sum() > 10
     assert env.metrics()["unmet_kwh"].max() == 0
 
