@@ -98,7 +98,7 @@ class Formulation:
         first = PRIORITY**2 * self._top_worth(), PRIORITY * self._top_worth()
         self.overload_per_kwh, self.unmet_per_kwh = (problem.weights or first)[:2]
         self._wiring_weights = first[0] * problem.hours[:wired_steps]
-        self.overload = self.program.weights((self._excess, problem.hours[self._excess_step]))
+        self.overload = self.program.weights((self.excess, problem.hours[self.excess_step]))
         self.unmet = self.program.weights((self._shortfall, self._unmet_share))
         self.cost = self.program.weights(*self._cost)
 
@@ -110,9 +110,9 @@ class Formulation:
         weights = self.overload * self.overload_per_kwh
         weights[self.wiring_excess] = self._wiring_weights
         if congestion_price is not None:
-            step = self._excess_step
+            step = self.excess_step
             priced = congestion_price[step] * self.problem.hours[step]
-            weights[self._excess] = np.minimum(weights[self._excess], priced)
+            weights[self.excess] = np.minimum(weights[self.excess], priced)
         return weights + self.unmet * self.unmet_per_kwh
 
     def with_shortfalls(self, values: Floats) -> Floats:
@@ -207,7 +207,8 @@ class Formulation:
             )
             allowed = (np.arange(len(tight)), excess[-1], 1)
             self.program.require(sums(-room_kw[tight], np.inf, allowed, *power))
-        self._excess, self._excess_step = np.concatenate(excess), np.concatenate(excess_step)
+        self.excess, self.excess_step = np.concatenate(excess), np.concatenate(excess_step)
+        self.excess_sign: Floats = np.repeat([1.0, -1.0], list(map(len, excess)))
 
     def _add_energy_costs(self) -> None:
         problem, cells, hours = self.problem, self.problem.cells, self.hours * self.problem.chance

@@ -4,7 +4,16 @@ import numpy as np
 
 from ev2marl.baselines.optimal import taper
 from ev2marl.baselines.optimal.formulation import Formulation
-from ev2marl.baselines.optimal.program import Program, Rows, Term, each, selected, stacked, sums
+from ev2marl.baselines.optimal.program import (
+    Program,
+    Rows,
+    Term,
+    each,
+    selected,
+    spare,
+    stacked,
+    sums,
+)
 from ev2marl.core.layout import Flags, Floats, Integers
 
 # Less than the minimum power can flow when the battery sets the pace: in the step in which the
@@ -73,11 +82,9 @@ class Modes:
 
     def misses_kwh(self, values: Floats) -> Floats:
         """How far each cell is from each mode, as [mode, cell]; infinite for those it lacks."""
-        rows = self._rows
-        reached = np.bincount(rows.row, rows.coefficient * values[rows.variable], len(rows.lower))
         mode, row = np.nonzero(self._needed_by)
         misses_kwh = np.where(self.open, 0.0, np.inf)
-        np.maximum.at(misses_kwh, (mode, self._cell[row]), (rows.lower - reached)[row])
+        np.maximum.at(misses_kwh, (mode, self._cell[row]), -spare(self._rows, values)[row])
         return misses_kwh
 
     def conditions(self, cells: Integers, modes: Integers) -> tuple[Rows, Integers]:

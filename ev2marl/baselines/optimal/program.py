@@ -59,6 +59,11 @@ def stacked(blocks: list[Rows]) -> Rows:
     return Rows._make(np.concatenate(parts) for parts in zip(*shifted, strict=True))
 
 
+def spare(rows: Rows, values: Floats) -> Floats:
+    """How far a solution is above each row's lower bound."""
+    return totals(rows.row, rows.coefficient * values[rows.variable], len(rows.lower)) - rows.lower
+
+
 def selected(rows: Rows, chosen: Integers) -> Rows:
     """Some of the rows."""
     place = np.full(len(rows.lower), -1)

@@ -1,19 +1,22 @@
 """The best plan for a whole problem, and a bound on what any plan can do."""
 
+import math
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ev2marl.baselines.optimal import solver
+from ev2marl.baselines.optimal.annealing import HEATS, annealed_kw
 from ev2marl.baselines.optimal.charging_problem import Problem
 from ev2marl.baselines.optimal.cuts import Cuts
 from ev2marl.baselines.optimal.formulation import Formulation, targets_kwh
 from ev2marl.baselines.optimal.limits import Deadline, OutOfTime, SolverFailure
 from ev2marl.baselines.optimal.modes import IN_MODE_KWH, Modes
-from ev2marl.baselines.optimal.plan import Plan, cost, overload_kwh, plan_of, unmet_kwh
-from ev2marl.baselines.optimal.program import Program, sums
+from ev2marl.baselines.optimal.plan import Plan, cost, followed, overload_kwh, plan_of, unmet_kwh
+from ev2marl.baselines.optimal.program import Program, Rows, selected, spare, sums
 from ev2marl.baselines.optimal.rounding import Dive
+from ev2marl.baselines.optimal.turns import Flow, pays_to_take_turns
 from ev2marl.config.policy import PolicyOptions
 from ev2marl.core.layout import Floats, Integers
 
@@ -23,6 +26,11 @@ TAPER_KWH = 0.005
 CENTRING_SOLVES = 2
 # A search near the plan proves nothing, and finds what it can early.
 NEAR_NODES = 20
+# Rows on taking turns are added in rounds. After each batch, those that do not bind are dropped,
+# and it is the last unless it closed this share of the gap.
+BATCHES, ROUNDS_PER_BATCH, LEAST_PROGRESS = 8, 6, 0.005
+# Those rows make each node dear, and annealing leaves it little to find.
+ANNEALED_NODES_SHARE = 0.2
 # Two amounts of overload or unmet energy that are this close count as equal.
 EQUAL_KWH = 1e-5
 # Against a rival's plan, so do two costs.
@@ -65,6 +73,13 @@ def lead_of(problem: Problem, plan: Plan, rival: Plan) -> Floats:
 def _cap(program: Program, weights: Floats, most: float) -> None:
     used = np.flatnonzero(weights)
     program.require(sums(np.array([-np.inf]), most, (np.zeros_like(used), used, weights[used])))
+
+
+def _solved(relaxation: solver.Relaxation) -> Floats:
+    values = relaxation.solve()
+    if values is None:
+        raise SolverFailure("OR-Tools found no solution")
+    return values
 
 
 class Search:
@@ -120,10 +135,7 @@ class Search:
         """
         capped = self._formulate(playable=True)
         _cap(capped.program, capped.overload, overload_kwh(self._problem, rival) + IN_MODE_KWH)
-        values = capped.program.lower.copy()
-        values[capped.charge.offer] = np.minimum(rival.offer_kw, capped.charge.most_kw)
-        values[capped.charge.power], values[capped.after] = rival.power_kw, rival.after_kwh
-        for modes in (self._modes.misses_kwh(values).argmin(axis=0), None):
+        for modes in (self._modes_of(rival), None):
             # Under the cap, rounding can reach a dead end.
             with suppress(SolverFailure):
                 self._consider(modes, capped)
@@ -131,6 +143,14 @@ class Search:
             self._plan, self._score = rival, score_of(self._problem, rival)
         self._deadline = Deadline(self._left_s)
         return self.run()
+
+    def _modes_of(self, plan: Plan) -> Integers:
+        f, values = self._inner, self._inner.program.lower.copy()
+        for way, sign in ((f.charge, 1), (f.discharge, -1)):
+            values[way.offer] = np.clip(sign * plan.offer_kw, 0, way.most_kw)
+            values[way.power] = np.maximum(sign * plan.power_kw, 0)
+        values[f.after] = plan.after_kwh
+        return np.asarray(self._modes.misses_kwh(values).argmin(axis=0))
 
     def _close_gap(self, priority: int) -> None:
         if self._is_near(priority):
@@ -145,25 +165,61 @@ class Search:
             self._branch_near_plan()
             self._bound_linearly(priority)
         if few and not self._is_near(priority):
-            self._branch_everywhere(priority)
+            outer, objective = self._outer(priority)
+            if priority == COST and pays_to_take_turns(self._problem):
+                self._take_turns(outer, objective)
+            else:
+                self._branch_everywhere(priority, outer, objective)
+
+    def _take_turns(self, outer: Formulation, objective: Floats) -> None:
+        """Tighten the bound with rows, anneal from its solution, and only then branch."""
+        flow, binding = Flow(outer), list[Rows]()
+        objective = outer.program.weights((np.arange(len(objective)), objective))
+        for _ in range(BATCHES):
+            program, added, gap = outer.program.copy(), binding, self._gap(COST)
+            program.blocks += binding
+            relaxation = solver.Relaxation(program, objective, self._deadline)
+            values, rows = _solved(relaxation), None
+            for _ in range(ROUNDS_PER_BATCH):
+                if (rows := flow.broken_by(values)) is None:
+                    break
+                relaxation.add(rows)
+                added, values = [*added, rows], _solved(relaxation)
+            self._bounds[COST] = max(self._bounds[COST], float(objective @ values))
+            binding = [selected(r, np.flatnonzero(spare(r, values) < EQUAL_KWH)) for r in added]
+            if rows is None or self._gap(COST) > (1 - LEAST_PROGRESS) * gap:
+                break
+        power_kw = values[outer.charge.power] - values[outer.discharge.power]
+        for attempt in range(len(HEATS)):
+            better_kw = annealed_kw(self._problem, power_kw, values[outer.after], attempt)
+            self._consider(self._modes_of(followed(self._problem, better_kw, outer.charge.most_kw)))
+            if self._is_near(COST):
+                return
+            self._deadline.check()
+        outer.program.blocks += binding
+        self._branch_everywhere(COST, outer, objective, flow)
 
     def _bound_linearly(self, priority: int) -> None:
         outer, objective = self._outer(priority)
         self._bounds[priority] = float(objective @ self._relax(outer.program, objective))
 
     def _relax(self, program: Program, objective: Floats) -> Floats:
-        values = solver.Relaxation(program, objective, self._deadline).solve()
-        if values is None:
-            raise SolverFailure("OR-Tools found no solution")
-        return values
+        return _solved(solver.Relaxation(program, objective, self._deadline))
 
-    def _branch_everywhere(self, priority: int) -> None:
-        outer, objective = self._outer(priority)
+    def _branch_everywhere(
+        self, priority: int, outer: Formulation, objective: Floats, flow: Flow | None = None
+    ) -> None:
         modes, start = Modes(outer), outer.with_shortfalls(self._values)
+        start = flow.completed(start) if flow else start
         program, binaries = modes.with_choices()
         start = np.r_[start, modes.choices(start)]
-        limits = self._limits(priority, self._options.max_nodes)
-        outcome = solver.branch_and_bound(program, binaries, objective, start, *limits)
+        # Annealing knows nothing of any mode but the two directions.
+        is_annealed = bool(flow) and modes.binaries <= len(outer.evs)
+        nodes = math.ceil(self._options.max_nodes * (ANNEALED_NODES_SHARE if is_annealed else 1))
+        limits = self._limits(priority, nodes)
+        outcome = solver.branch_and_bound(
+            program, binaries, objective, start, *limits, is_start_good=is_annealed
+        )
         if outcome.values is not None:
             self._consider(modes.chosen(outcome.values[binaries]))
         self._bounds[priority] = max(self._bounds[priority], outcome.bound)
@@ -234,5 +290,8 @@ class Search:
             return 2 * EQUAL_KWH
         return self._options.gap * max(reached, 1) + 2 * EQUAL_KWH * (priority != COST)
 
+    def _gap(self, priority: int) -> float:
+        return self._score[priority] - self._bounds[priority]
+
     def _is_near(self, priority: int) -> bool:
-        return self._score[priority] - self._bounds[priority] <= self._tolerance(priority)
+        return self._gap(priority) <= self._tolerance(priority)

@@ -93,6 +93,8 @@ def branch_and_bound(
     tolerance: float,
     nodes: int,
     deadline: Deadline,
+    *,
+    is_start_good: bool = False,
 ) -> Outcome:
     """Search with HiGHS from `start`, until within `tolerance` of the bound or out of `nodes`."""
     model = _model(program, objective, binaries)
@@ -103,6 +105,7 @@ def branch_and_bound(
     parameters.highs.int_options.update(mip_pool_soft_limit=10, mip_pscost_minreliable=0)
     parameters.highs.bool_options.update(
         mip_allow_restart=False,
+        mip_heuristic_run_rens=not is_start_good,
         mip_heuristic_run_rins=False,
         mip_heuristic_run_root_reduced_cost=False,
     )
