@@ -1,9 +1,12 @@
 """The planner that knows the whole episode."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ev2marl.baselines.optimal.base import Optimiser, Report
 from ev2marl.baselines.optimal.charging_problem import Problem, foreseen, minds_wiring
+from ev2marl.baselines.optimal.formulation import targets_kwh
 from ev2marl.baselines.optimal.limits import SolverFailure
 from ev2marl.baselines.optimal.plan import Plan, followed, unavoidable_cost
 from ev2marl.baselines.optimal.replay import playable_offers_kw
@@ -17,7 +20,7 @@ from ev2marl.baselines.optimal.search import (
     lead_of,
     score_of,
 )
-from ev2marl.core.layout import Floats, Integers
+from ev2marl.core.layout import Flags, Floats, Integers
 from ev2marl.scenario import Scenario
 from ev2marl.support.errors import InputError
 from ev2marl.tasks.view import View
@@ -26,6 +29,7 @@ AS_PLANNED_KW = 1e-3
 # The room that is kept for rounding to pilots, as in `Wired`. Each is tried in turn, while rounding
 # leaves a driver short or costs more than this share.
 SPARE_PILOTS, LOST_SHARE = (1.0, 2.0, 3.0, 0.0), 0.01
+ROUNDINGS, SHORTER_KWH = 6, 0.02
 
 
 def _cells(part: Problem) -> tuple[Integers, Integers]:
@@ -41,6 +45,12 @@ def _offering(part: Problem, offers_kw: Floats) -> Plan:
 
 def _lead(parts: list[Problem], plans: list[Plan], rivals: list[Plan]) -> Floats:
     return np.asarray(np.sum(list(map(lead_of, parts, plans, rivals)), axis=0))
+
+
+def _shorter(part: Problem, plan: Plan, rival: Plan) -> Flags:
+    """The EVs that lack more of their target after `plan` than after `rival`."""
+    due_kwh = np.minimum(targets_kwh(part.evs), rival.after_kwh[part.cells.last])
+    return np.asarray(plan.after_kwh[part.cells.last] < due_kwh - SHORTER_KWH)
 
 
 def _with_plan(part: Problem, plan: Plan, found: Found) -> Found:
@@ -96,19 +106,24 @@ class Oracle(Optimiser):
         if wiring is None:
             return self._search(parts, rivals)
         best, wired = rivals, parts[0].wired if wiring.has_pilots else None
-        for spare in SPARE_PILOTS:
+        spares = list(SPARE_PILOTS)
+        while spares:
+            spare = spares.pop(0)
             if wired:
                 wired.spare_pilots[:] = spare
             found = self._search(parts, rivals)
             planned = [
                 each.plan if each else rival for each, rival in zip(found, rivals, strict=True)
             ]
-            played = self._as_played(parts, planned, scenario)
-            if not is_behind(_lead(parts, played, best)):
-                best = played
+            for played in self._roundings(parts, planned, rivals, scenario):
+                best = best if is_behind(_lead(parts, played, best)) else played
+            if not wired:
+                break
             lost = -_lead(parts, best, planned)
             worth = sum(abs(each.cost) for each in found if each)
-            if not wired or (max(lost[:COST]) <= EQUAL_KWH and lost[COST] <= LOST_SHARE * worth):
+            if planned[0] is rivals[0] or _shorter(parts[0], planned[0], rivals[0]).any():
+                spares = spares[-1:]  # the drivers need the room that was kept
+            elif max(lost[:COST]) <= EQUAL_KWH and lost[COST] <= LOST_SHARE * worth:
                 break
         return [
             each and _with_plan(part, plan, each)
@@ -135,6 +150,20 @@ class Oracle(Optimiser):
             for k, search in behind:
                 found[k] = search.run_from(rivals[k])
         return found
+
+    def _roundings(
+        self, parts: list[Problem], plans: list[Plan], rivals: list[Plan], scenario: Scenario
+    ) -> Iterator[list[Plan]]:
+        """The plans as played. EVs that then get less than from their rival take its course."""
+        for _ in range(ROUNDINGS):
+            yield (played := self._as_played(parts, plans, scenario))
+            shorter = list(map(_shorter, parts, played, rivals))
+            if not any(evs.any() for evs in shorter):
+                return
+            plans = [
+                Plan(*np.where(evs[part.cells.ev], rival, plan))
+                for part, evs, plan, rival in zip(parts, shorter, plans, rivals, strict=True)
+            ]
 
     def _as_played(self, parts: list[Problem], plans: list[Plan], scenario: Scenario) -> list[Plan]:
         """The plans in pilots that hold in the true power flow."""

@@ -113,7 +113,7 @@ def _statements(sessions: Records, day: Integers) -> Records:
     )
     seen["day"], seen["arrival"] = day, arrival
     seen["stated"], seen["true"] = np.maximum(stated - arrival, 1), sessions["departure"] - arrival
-    return seen[~sessions["is_battery"]]
+    return np.asarray(seen[~sessions["is_battery"]])
 
 
 def _for_train_split(settings: Settings) -> Settings:
