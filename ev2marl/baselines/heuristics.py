@@ -26,6 +26,7 @@ class Random(Policy):
     """Draws every action uniformly from its range."""
 
     plays_batches = True
+    _drawn: list[Floats]
 
     def __init__(self) -> None:
         self._start([None])
@@ -44,7 +45,7 @@ class Random(Policy):
 
     def _start(self, seeds: list[Any]) -> None:
         self._streams = [np.random.default_rng(seed) for seed in seeds]
-        self._drawn: list[Floats] = []
+        self._drawn = []
 
 
 class Afap(Policy):

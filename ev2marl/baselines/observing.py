@@ -154,6 +154,6 @@ def own_observations(function: ObservationFunction, view: View, flat: bool) -> F
 
 def _shape_of(result: Any) -> tuple[int, ...] | None:
     try:
-        return np.shape(result)
+        return tuple(np.shape(result))
     except ValueError:
         return None

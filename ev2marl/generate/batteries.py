@@ -40,7 +40,9 @@ def lay_out_batteries(
     batteries: list[Station] = []
     factors, names, total = [], set(taken), sum(entry.count for entry in entries)
     for entry in entries:
-        keys = {key: getattr(topology, key, None) if v is None else v for key, v in entry}
+        keys: dict[str, Any] = {
+            key: getattr(topology, key, None) if v is None else v for key, v in entry
+        }
         source = f"{topology.file or 'topology'}, {entry.name or 'battery'}"
         feed = entry.transformer or feeds[0]
         if feed not in feeds:

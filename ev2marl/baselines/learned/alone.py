@@ -90,7 +90,7 @@ def _readings(design: Design, row: Floats32, layouts: RowLayouts) -> list[Featur
 
     def columns_read(features: Features) -> tuple[int, ...]:
         if design.scope == "port":
-            return tuple(port_columns(features, ("exists", *design.port_inputs(features))).flat)
+            return tuple(port_columns(features, ("exists", *design.port_inputs(features))).ravel())
         return tuple(map(features.names.index, design.inputs))
 
     fitting = list(filter(fits, layouts.possible(row, queue_only=design.reads_queue)))

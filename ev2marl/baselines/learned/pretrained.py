@@ -62,9 +62,9 @@ class _ByPrices(Policy):
             # At a negative price, a discount on selling would look like a premium.
             self._pays_premium = np.any((selling > buying) & (buying > 0), axis=(-2, -1))
         if not self._pays_premium.any():
-            return self._plain.act(view)
+            return np.asarray(self._plain.act(view))
         chosen = self._pays_premium[..., np.newaxis]
-        return np.where(chosen, self._premium.act(view), self._plain.act(view))
+        return np.asarray(np.where(chosen, self._premium.act(view), self._plain.act(view)))
 
 
 class _Shipped(Trained):

@@ -84,7 +84,7 @@ def wished(ports: Ports, advice: Floats, tuned: Constants, advises_peak: bool = 
         wish = _hedged(ports, wish, tuned.hedge + HEDGE_ADVICE * advice)
     if ports.has("peak_room"):
         wish = _under_peak(ports, wish, advice * advises_peak, tuned)
-    return wish
+    return np.asarray(wish)
 
 
 def _excess(ports: Ports, name: str, reserve: Floats) -> Floats:
@@ -115,7 +115,7 @@ def _under_peak(ports: Ports, wish: Floats, advice: Floats, tuned: Constants) ->
     # A battery has no driver to wait for, so advice moves its power directly.
     left = whole_room - wanted_before
     of_battery = np.minimum(wish + advice * offer, left + np.maximum(advice, 0) * (left < 0))
-    return np.where(ports["is_battery"] > 0, of_battery, of_ev)
+    return np.asarray(np.where(ports["is_battery"] > 0, of_battery, of_ev))
 
 
 def _to_save(ports: Ports, advice: Floats, tuned: Constants) -> Floats:
