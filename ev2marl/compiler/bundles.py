@@ -67,6 +67,9 @@ def _read_field(_context: Any, builder: Any, kind: _Bundle, address: Any, name: 
 def _unbox(kind: _Bundle, named_tuple: Any, unboxing: Any) -> Any:
     context, builder, python = unboxing.context, unboxing.builder, unboxing.pyapi
     address = cgutils.alloca_once(builder, context.get_value_type(kind).pointee)
+    # It borrows the array and counts no reference, so it also suits users' functions that do.
+    signature = ir.FunctionType(cgutils.int32_t, [python.pyobj, python.voidptr])
+    adapt = cgutils.get_or_insert_function(builder.module, signature, "numba_adapt_ndarray")
     failed = cgutils.false_bit
     for k, field in enumerate(kind.fields.values()):
         item, place = (
@@ -74,7 +77,7 @@ def _unbox(kind: _Bundle, named_tuple: Any, unboxing: Any) -> Any:
             cgutils.gep_inbounds(builder, address, 0, k),
         )
         if isinstance(field, types.Array):
-            status = python.numba_array_adaptor(item, builder.bitcast(place, python.voidptr))
+            status = builder.call(adapt, [item, builder.bitcast(place, python.voidptr)])
             size = context.make_array(field)(context, builder, ref=place).itemsize
             usual = size.type(context.get_abi_sizeof(context.get_data_type(field.dtype)))
             failed = builder.or_(failed, cgutils.is_not_null(builder, status))

@@ -30,7 +30,9 @@ def scene_of(simulation: Simulation) -> Scene:
     """A batch of one, as it is drawn."""
     simulation.require_started()
     conditions = Conditions(simulation.site, simulation.episodes, simulation.task)
-    return Scene(conditions, simulation.state, simulation.t, simulation.gauges())
+    gauges = simulation.gauges()
+    wiring_log = None if gauges is None else simulation.readings.log[: simulation.t, 0]
+    return Scene(conditions, simulation.state, simulation.t, gauges, wiring_log)
 
 
 class SingleSite:

@@ -31,7 +31,8 @@ class Format:
             raise InputError(f'{path} is not a {self.noun}: it lacks "format": "{self.name}".')
         version = document.pop("version", None)
         if type(version) not in (int, float) or version % 1 or version < 1:
-            raise InputError(f'{path}: "version" should be {self.version}, but is {version!r}.')
+            known = f"the number {' or '.join(map(str, range(1, self.version + 1)))}"
+            raise InputError(f'{path}: "version" should be {known}, but is {version!r}.')
         if version > self.version:
             raise InputError(
                 f"{path} has format version {version}, which is newer than this ev2marl reads "
