@@ -2,7 +2,7 @@
 
 python -m experiments.optimisers [--quick] [--reference FOLDER] [SECTION ...]
 
-A run of some sections keeps the others' results.
+A run of some sections keeps the others' results. The first run of `release` installs release 0.1.0.
 """
 
 import argparse
@@ -10,7 +10,9 @@ import json
 import multiprocessing
 import re
 import resource
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -26,10 +28,13 @@ from ev2marl.evaluation.play import play_all
 from ev2marl.evaluation.summary import marked
 from ev2marl.report.columns import GAP_CLOSED
 from ev2marl.scenario.file import SUFFIX
+from experiments.timers import RELEASE, TIMERS, environment_of, interpreter
 from experiments.writeup import RESULTS, machine, markdown, publish
 
 NAME = "optimisers"
 OPTIMISERS = ("selfish", "coordinated", "mpc", "oracle")
+RACES = (("mpc", "workplace", 40), ("mpc", "city", 2), ("oracle", "paper_profit", 20))
+ROUNDS = 2
 Check = dict[str, str]
 
 
@@ -192,7 +197,50 @@ def city(options: argparse.Namespace) -> list[str]:
     return [f"One day of {stations:,} stations.", overview(tables), markdown(checks)]
 
 
-SECTIONS = {f.__name__: f for f in (reference, paper_tracking, paper_profit, workplace, city)}
+def raced(name: str, case: str, days: int, venvs: Path) -> list[pd.DataFrame]:
+    """The release's results and today's on the release's days, with each day's least time."""
+    rounds: dict[str, list[pd.DataFrame]] = {"release": [], "ev2marl": []}
+    with tempfile.TemporaryDirectory() as folder:
+        for package, tables in [*rounds.items()] * ROUNDS:
+            command = [interpreter(package, venvs), TIMERS / "time_optimiser.py", name, case]
+            printed = subprocess.check_output(
+                [*command, str(days), folder], env=environment_of(package), text=True
+            )
+            tables.append(pd.DataFrame(json.loads(printed.splitlines()[-1])["days"]))
+    return [
+        tables[0].assign(cpu_s=pd.concat(tables)["cpu_s"].groupby(level=0).min())
+        for tables in rounds.values()
+    ]
+
+
+def release(options: argparse.Namespace) -> list[str]:
+    rows, checks = [], []
+    for name, case, days in RACES:
+        before, now = raced(name, case, days, options.venvs)
+        what, times = f"`{name}` on `{case}`", before["cpu_s"].sum() / now["cpu_s"].sum()
+        for version, table in (("release", before), ("now", now)):
+            row = {"Policy": what, "Days": str(days), "Version": version}
+            row |= {"Reward": f"{table['reward'].mean():z,.2f}", "Solver gap, %": "", "Proven": ""}
+            if name == "oracle":
+                row["Solver gap, %"] = f"{100 * table['solver_gap'].mean():.2f}"
+                row["Proven"] = str((table["solver_status"] == "optimal").sum())
+            rows.append(row | {"Seconds": f"{table['cpu_s'].mean():.2f}"})
+        gain = (now["reward"] - before["reward"]).mean()
+        checks.append(check(f"{what}: times as fast", times, least=3 if name == "mpc" else 1))
+        checks.append(check(f"{what}: reward above the release's", gain, least=0))
+        if name == "oracle":
+            checks.append(check(f"{what}: mean gap, %", 100 * now["solver_gap"].mean(), most=2))
+    text = (
+        f"Against release 0.1.0, commit `{RELEASE}`, with the same libraries. Both play the "
+        "release's first test days from scenario files, in processes that take turns. A day's time "
+        f"is the least of {ROUNDS} rounds, without the drawing of `mpc`'s train days."
+    )
+    return [text, markdown(rows), markdown(checks)]
+
+
+SECTIONS = {
+    f.__name__: f for f in (reference, paper_tracking, paper_profit, workplace, city, release)
+}
 
 
 def main() -> None:
@@ -200,6 +248,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"by default all: {', '.join(SECTIONS)}")
     parser.add_argument("--quick", action="store_true", help="a short check that stores nothing")
     parser.add_argument("--reference", type=Path, help="a folder of days with known optima")
+    parser.add_argument("--venvs", type=Path, default=Path(".venv-peers"), help="for the release")
     options = parser.parse_args()
     possible = [name for name in SECTIONS if name != "reference" or options.reference]
     for name in set(options.sections) - set(possible):
@@ -210,7 +259,7 @@ def main() -> None:
         stored = re.findall(r"^## (\w+)\n\n(.*?)(?=^## |\Z)", page.read_text("utf-8"), re.M | re.S)
         texts = {name: text.strip() for name, text in stored}
     warm_up()
-    for name in options.sections or possible:
+    for name in options.sections or [n for n in possible if n != "release" or not options.quick]:
         began_s = time.perf_counter()
         texts[name] = "\n\n".join(SECTIONS[name](options))
         print(f"{name}: {time.perf_counter() - began_s:.0f} s", file=sys.stderr)
