@@ -18,7 +18,7 @@ from numba.core.untyped_passes import InlineClosureLikes, InlineInlinables
 from numba.extending import intrinsic
 
 
-class QuickCache(FunctionCache):
+class QuickCache(FunctionCache):  # type: ignore[misc]
     """Loads machine code without first importing all that Numba can compile, and SciPy."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -28,7 +28,7 @@ class QuickCache(FunctionCache):
             return self._load_overload(signature, context)
 
 
-class _KernelCode(JITCodeLibrary):
+class _KernelCode(JITCodeLibrary):  # type: ignore[misc]
     """Is optimised once. Numba's earlier rounds prune reference counts, and we keep none."""
 
     def _optimize_functions(self, module: Any) -> None:
@@ -44,6 +44,7 @@ class _InnerCode(_KernelCode):
 
     # With no machine code, there is nowhere to note its Python environment.
     codegen = SimpleNamespace(set_env=lambda *_: None)
+    _final_module: Any
 
     def get_pointer_to_function(self, _name: str) -> int:
         self._ensure_finalized()
@@ -81,7 +82,7 @@ _CHOOSERS = {min: _chooser(operator.lt), max: _chooser(operator.gt)}
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _PasteMinAndMax(FunctionPass):
+class _PasteMinAndMax(FunctionPass):  # type: ignore[misc]
     """Numba's own `min` and `max`, without a whole function compiled for each pair of types."""
 
     _name = "ev2marl_paste_min_and_max"
@@ -99,7 +100,7 @@ class _PasteMinAndMax(FunctionPass):
         return True
 
 
-class KernelCompiler(Compiler):
+class KernelCompiler(Compiler):  # type: ignore[misc]
     """For a `kernel`."""
 
     code = _KernelCode

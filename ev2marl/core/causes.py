@@ -35,7 +35,7 @@ def new_scratch(wiring: Wiring, circuit: Circuit) -> Scratch:
     nodes, evs = len(wiring.arrays.branches), len(circuit.power_kw)
     shapes: tuple[Any, ...]
     shapes = len(circuit.gauges), len(circuit.limit_a), (evs, 3), (nodes, 3), (nodes, 3), evs
-    return Scratch(*map(np.zeros, shapes))
+    return Scratch(*(np.zeros(shape) for shape in shapes))
 
 
 @kernel

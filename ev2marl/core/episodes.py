@@ -169,7 +169,7 @@ def _battery_sessions(site: Site) -> Records:
 def ev_rows(episodes: Episodes, env: int) -> Integers:
     """Where an env's EVs are in `episodes.sessions`, which also holds its batteries."""
     rows = np.arange(episodes.first_session[env], episodes.first_session[env + 1])
-    return rows[~episodes.sessions["is_battery"][rows]]
+    return rows.compress(~episodes.sessions["is_battery"][rows])
 
 
 def _pack_sessions(sessions: Sequence[Session], site: Site) -> Records:

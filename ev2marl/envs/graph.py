@@ -43,8 +43,9 @@ def _loadings(site: Site, sharing: Sharing) -> Iterator[_Loading]:
         yield np.repeat(np.arange(len(counts)), counts), wiring.terms["limit"]
     if site.wiring.network:
         is_transformer = wiring.branches["is_transformer"].astype(np.bool_)
-        counted = {"limit": is_transformer, "line": ~is_transformer, None: True}[sharing]
-        yield _first_branches(wiring, np.broadcast_to(counted, is_transformer.shape))
+        yield _first_branches(
+            wiring, np.where(is_transformer, sharing != "line", sharing != "limit")
+        )
 
 
 def _first_branches(wiring: WiringArrays, counted: Flags) -> _Loading:

@@ -291,7 +291,7 @@ class Simulation:
 
         def play(member: int, envs: slice) -> None:
             repaired[envs] = safety(self.episodes, self.state.ports, self.t, actions, envs)
-            part = (writers[member], envs.start, envs.stop, self.t, repaired, rewards, seen)
+            part: Any = (writers[member], envs.start, envs.stop, self.t, repaired, rewards, seen)
             if self._wired:
                 _step_wired(self._wired[member], *self._world, *part)
             else:

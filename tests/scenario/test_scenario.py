@@ -73,7 +73,7 @@ def test_overrides_win_over_the_files_task():
     ("changes", "message"),
     [
         ({"version": 3}, "newer.*Upgrade"),
-        ({"version": "1"}, '"version" should be 2'),
+        ({"version": "1"}, '"version" should be the number 1 or 2'),
         ({"format": "other"}, "not a scenario file"),
         ({"stpes": 4}, "stpes: unknown key. Did you mean 'steps'"),
         ({"steps": 5}, "charge_price has 4 values"),
