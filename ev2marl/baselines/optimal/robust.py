@@ -19,7 +19,10 @@ LEAST_PRESENCE = 0.05
 class RobustMpc(Mpc):
     """Plans for the expected cost, with each EV as likely to leave as those like it were."""
 
-    hedge = Hedge()
+    # The best of those tried on validation days of `campus`, and as good as any on `workplace`.
+    hedge = Hedge(
+        demand_factor=2, peak_demand_factor=1.8, peak_crowding_share=0.5, error_factor=0.6
+    )
 
     def objection(self, site: Site, task: Task) -> str | None:
         if not has_term(task, Unmet):
