@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.timers import RELEASE, TIMERS, Result, environment_of, interpreter, measure
+from experiments.timers import RELEASE, TIMERS, environment_of, interpreter, measure
 from experiments.writeup import machine, markdown, publish
 
 ROUNDS, SITES, DAYS = 41, 1024, 1000
@@ -87,26 +87,24 @@ def timer(package: str, venvs: Path) -> Iterator["subprocess.Popen[str]"]:
         yield process
 
 
-def one_round(process: "subprocess.Popen[str]", side: Side) -> Result:
+def round_s(process: "subprocess.Popen[str]", side: Side) -> float:
     assert process.stdin
     assert process.stdout
     print(json.dumps([side.name, side.arguments]), file=process.stdin, flush=True)
     if not (answer := process.stdout.readline()):
         raise SystemExit(f"{side} failed.")
-    return dict(json.loads(answer))
+    return float(answer)
 
 
 def row_of(race: Race, venvs: Path) -> dict[str, str]:
     """Each side has a new process, as what ran before changes where its memory lies."""
     with timer(race.over.package, venvs) as over, timer(race.under.package, venvs) as under:
         sides = (over, race.over), (under, race.under)
-        _, *rounds = ([one_round(*side) for side in sides] for _ in range(race.rounds + 1))
-    ratios = [first["seconds"] / second["seconds"] for first, second in rounds]
+        _, *rounds = ([round_s(*side) for side in sides] for _ in range(race.rounds + 1))
+    ratios = [over_s / under_s for over_s, under_s in rounds]
     low, middle, high = np.percentile(ratios, [25, 50, 75])
-    row = {"Measure": race.what, "Ratio (quartiles)": f"**{middle:.2f}** ({low:.2f} to {high:.2f})"}
-    apart = max(np.abs(np.subtract(a["figure"], b["figure"])).max() for a, b in rounds)
-    is_same_work = race.over.arguments.get("case") == race.under.arguments.get("case")
-    return row | {"Target": race.target, "Results differ by": f"{apart:.0g}" * is_same_work}
+    ratio = f"**{middle:.2f}** ({low:.2f} to {high:.2f})"
+    return {"Measure": race.what, "Ratio (quartiles)": ratio, "Target": race.target}
 
 
 def start_up(venvs: Path) -> str:
@@ -146,8 +144,7 @@ def main() -> None:
         "in a venv of its own with the same versions of its libraries. The two sides of a row play "
         "the same whole days of `workplace` in turn, each in its own process, and the ratio is the "
         "median over those rounds. Times are CPU times on one core, but wall times for threads and "
-        "start-up. The results compared are the mean reward of the envs, and for `evaluate` each "
-        "day's reward, need met and overload.",
+        "start-up. Both sides meet the same EVs, though the release draws another load.",
         "## Times as fast as the release",
         markdown([row_of(race, options.venvs) for race in AGAINST_RELEASE]),
         "## What options cost a batch",

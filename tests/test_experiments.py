@@ -81,6 +81,7 @@ def test_the_reference_check_can_pass_and_fail(tmp_path, monkeypatch):
         ("shipped_policies", "pretrained"),
         ("leaderboard", "| `oracle` | future | 100 (100 to 100) |"),
         ("reading", "| 1,000 |"),
+        ("release", "| With `state()` in every step, over without | **"),
         ("tune_rule", "Constants(reserve="),
     ],
 )

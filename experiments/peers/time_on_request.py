@@ -1,7 +1,6 @@
 """Times one round of a measure for each line of its input, with whichever ev2marl is installed.
 
-A line is JSON: the name of a function below, and its arguments. The answer is JSON too: seconds,
-and a figure by which to see that two sides did the same work.
+A line is JSON: the name of a function below, and its arguments. The answer is in seconds.
 """
 
 import functools
@@ -16,7 +15,8 @@ import numpy as np
 
 import ev2marl
 
-Round = Callable[[int], tuple[float, Any]]
+# From a seed to the units of work that were done.
+Round = Callable[[int], int]
 
 
 def batch(case: str, overrides: list[str], state: bool = False, **options: Any) -> Round:
@@ -25,13 +25,13 @@ def batch(case: str, overrides: list[str], state: bool = False, **options: Any) 
     shape = (env.site.steps, env.num_envs, len(env.possible_agents), env.site.widest)
     actions = np.random.default_rng(0).uniform(-1, 1, shape).astype("f4")
 
-    def play(seed: int) -> tuple[float, Any]:
+    def play(seed: int) -> int:
         env.reset(seed=seed * env.num_envs)
         for action in actions:
-            info = env.step(action)[4]
+            env.step(action)
             if state:
                 env.state()
-        return env.num_envs * env.site.ports, float(info["metrics"]["reward"].mean())
+        return env.num_envs * env.site.ports
 
     return play
 
@@ -42,12 +42,12 @@ def parallel(stations: int, days: int) -> Round:
     shares = np.random.default_rng(0).uniform(-1, 1, (96, stations, 1)).astype("f4")
     actions = [dict(zip(env.possible_agents, step, strict=True)) for step in shares]
 
-    def play(seed: int) -> tuple[float, Any]:
+    def play(seed: int) -> int:
         for day in range(days):
             env.reset(seed=seed * days + day)
             for action in actions:
-                info = env.step(action)[4]
-        return days, info[env.possible_agents[0]]["metrics"]["reward"]
+                env.step(action)
+        return days
 
     return play
 
@@ -55,15 +55,15 @@ def parallel(stations: int, days: int) -> Round:
 def evaluate(policy: str, days: int) -> Round:
     """Test days of `workplace`, in one process. The first round only compiles."""
 
-    def play(seed: int) -> tuple[float, Any]:
+    def play(seed: int) -> int:
         table = ev2marl.evaluate("workplace", [policy], days if seed else 40, 0, ["workers=1"])
-        return len(table), table[["reward", "need_met", "overload_kwh"]].to_numpy().tolist()
+        return len(table)
 
     return play
 
 
 @functools.lru_cache(maxsize=2)
-def rounds_of(line: str) -> Callable[[], dict[str, Any]]:
+def rounds_of(line: str) -> Callable[[], float]:
     """A function that times the measure's next round."""
     name, arguments = json.loads(line)
     is_wall_time = arguments.pop("wall_time", False)
@@ -71,14 +71,14 @@ def rounds_of(line: str) -> Callable[[], dict[str, Any]]:
     measures: dict[str, Any] = {"batch": batch, "parallel": parallel, "evaluate": evaluate}
     play, seeds = measures[name](**arguments), itertools.count()
 
-    def timed() -> dict[str, Any]:
+    def timed() -> float:
         started = clock()
-        units, figure = play(next(seeds))
-        return {"seconds": (clock() - started) / units, "figure": figure}
+        units: int = play(next(seeds))
+        return (clock() - started) / units
 
     return timed
 
 
 if __name__ == "__main__":
     for request in sys.stdin:
-        print(json.dumps(rounds_of(request)()), flush=True)
+        print(rounds_of(request)(), flush=True)

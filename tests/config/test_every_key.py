@@ -72,8 +72,10 @@ OTHER = {
     "reward": f"{__name__}.nothing",
     "metrics": {"mine": f"{__name__}.one"},
 }
-# A scenario records these even on a site without V2G.
+# A scenario records these even on a site without V2G, without load, or that hides departures.
 CARRIED_ALONG = (
+    "uncertainty.correlated_forecasts",
+    "uncertainty.stated_departure",
     "topology.station_max_discharge_a",
     "fleet.all_discharge",
     "fleet.discharge_efficiency",
@@ -133,11 +135,13 @@ def sites(tmp_path_factory):
     pd.DataFrame({"Power (kW)": np.arange(len(hours)) % 7}, hours).to_csv(folder / "power.csv")
     series = [f"{key}={folder / 'power.csv'}" for key in ("load", "pv", "setpoint")]
     small = ["topology.stations=6", "topology.transformer_kw_per_port=2"]
+    full_battery = ["topology.battery_start_soc=1", "topology.battery_round_trip=0.1"]
     env = ev2marl.flat_env("workplace", small)
     env.reset(seed=1)
     overrides = {
         "generated": small,
-        "operator": [*small, "case=campus"],
+        # So that random actions raise the peak, and leave the battery emptier than it began.
+        "operator": [*small, "case=campus", "task.peak_so_far_kw=1", *full_battery],
         "listed": ["topology=mixed"],
         "file": [f"topology={folder / 'site.csv'}", f"fleet={folder / 'fleet.csv'}"],
         "log": [f"sessions={folder / 'log.csv'}"],
