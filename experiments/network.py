@@ -53,6 +53,14 @@ def standings(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     ]
     yield f"`afap` breaks {', and '.join(days)} of the {len(afap)} days."
     yield markdown(rows)
+    if {"mpc", "oracle"} <= set(tables):
+        oracle = tables["oracle"]
+        yield (
+            f"`mpc`'s slowest day takes {tables['mpc']['seconds'].max():.1f} s. The oracle is "
+            f"{100 * oracle['solver_gap'].mean():.2f} % from "
+            "[its bound](../../docs/optimisers.md#on-a-network) on average, and `optimal` on "
+            f"{(oracle['solver_status'] == 'optimal').sum()} days."
+        )
 
 
 def tenfold(network: ev2marl.Network) -> dict[str, Any]:
@@ -185,7 +193,8 @@ def main() -> None:
         "# On a network",
         f"`python -m experiments.network` on {machine()}. Means over the first {days} test days of "
         "each [case](../../docs/network.md), ± the 95 % interval of the difference by day. "
-        "In brackets is the share of `afap`'s violation.",
+        "In brackets is the share of `afap`'s violation. Seconds are wall time, so other work on "
+        "the machine adds to them.",
     ]
     for case in CASES:
         kept = {path.stem for path in (study.work / "results").glob("*.csv")}

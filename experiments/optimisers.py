@@ -33,8 +33,8 @@ from experiments.writeup import RESULTS, machine, markdown, publish
 
 NAME = "optimisers"
 OPTIMISERS = ("selfish", "coordinated", "mpc", "oracle")
-RACES = (("mpc", "workplace", 40), ("mpc", "city", 2), ("oracle", "paper_profit", 20))
-ROUNDS = 2
+# Each is a policy, a case, its days and its rounds.
+RACES = (("mpc", "workplace", 40, 2), ("mpc", "city", 1, 3), ("oracle", "paper_profit", 20, 1))
 Check = dict[str, str]
 
 
@@ -197,11 +197,11 @@ def city(options: argparse.Namespace) -> list[str]:
     return [f"One day of {stations:,} stations.", overview(tables), markdown(checks)]
 
 
-def raced(name: str, case: str, days: int, venvs: Path) -> list[pd.DataFrame]:
+def raced(name: str, case: str, days: int, rounds: int, venvs: Path) -> list[pd.DataFrame]:
     """The release's results and today's on the release's days, with each day's least time."""
-    rounds: dict[str, list[pd.DataFrame]] = {"release": [], "ev2marl": []}
+    sides: dict[str, list[pd.DataFrame]] = {"release": [], "ev2marl": []}
     with tempfile.TemporaryDirectory() as folder:
-        for package, tables in [*rounds.items()] * ROUNDS:
+        for package, tables in [*sides.items()] * rounds:
             command = [interpreter(package, venvs), TIMERS / "time_optimiser.py", name, case]
             printed = subprocess.check_output(
                 [*command, str(days), folder], env=environment_of(package), text=True
@@ -209,17 +209,17 @@ def raced(name: str, case: str, days: int, venvs: Path) -> list[pd.DataFrame]:
             tables.append(pd.DataFrame(json.loads(printed.splitlines()[-1])["days"]))
     return [
         tables[0].assign(cpu_s=pd.concat(tables)["cpu_s"].groupby(level=0).min())
-        for tables in rounds.values()
+        for tables in sides.values()
     ]
 
 
 def release(options: argparse.Namespace) -> list[str]:
     rows, checks = [], []
-    for name, case, days in RACES:
-        before, now = raced(name, case, days, options.venvs)
+    for name, case, days, rounds in RACES:
+        before, now = raced(name, case, days, rounds, options.venvs)
         what, times = f"`{name}` on `{case}`", before["cpu_s"].sum() / now["cpu_s"].sum()
         for version, table in (("release", before), ("now", now)):
-            row = {"Policy": what, "Days": str(days), "Version": version}
+            row = {"Policy": what, "Days": str(days), "Rounds": str(rounds), "Version": version}
             row |= {"Reward": f"{table['reward'].mean():z,.2f}", "Solver gap, %": "", "Proven": ""}
             if name == "oracle":
                 row["Solver gap, %"] = f"{100 * table['solver_gap'].mean():.2f}"
@@ -233,7 +233,7 @@ def release(options: argparse.Namespace) -> list[str]:
     text = (
         f"Against release 0.1.0, commit `{RELEASE}`, with the same libraries. Both play the "
         "release's first test days from scenario files, in processes that take turns. A day's time "
-        f"is the least of {ROUNDS} rounds, without the drawing of `mpc`'s train days."
+        "is the least of its rounds, without the drawing of `mpc`'s train days."
     )
     return [text, markdown(rows), markdown(checks)]
 

@@ -167,15 +167,14 @@ class Problem:
 
     def of(self, evs: Integers) -> "Problem":
         """The problem of some EVs, in rising order, and their limits, until the last has left."""
-        loadings, steps = (
-            self.loadings[np.isin(self.loadings["station"], evs)],
-            slice(self.evs["departure"][evs].max()),
-        )
+        is_kept, steps = np.zeros(len(self.evs), bool), slice(self.evs["departure"][evs].max())
+        is_kept[evs] = True
+        loadings = self.loadings.compress(is_kept[self.loadings["station"]])
         limits, loadings["limit"] = np.unique(loadings["limit"], return_inverse=True)
         loadings["station"] = np.searchsorted(evs, loadings["station"])
         return replace(
             self,
-            evs=self.evs[evs],
+            evs=self.evs.take(evs),  # on records, far quicker than indexing
             port=self.port[evs],
             loadings=loadings,
             hours=self.hours[steps],

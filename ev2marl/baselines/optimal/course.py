@@ -69,7 +69,7 @@ class Course:
             _look_ahead(problem.evs, cells.ev, lacking_kwh, lack_price, made)
         _even_out(problem.evs, cells.ev, site.step_hours, made)
         soon = np.flatnonzero(cells.step < steps)
-        self._legs[view.step + cells.step[soon], problem.port[cells.ev[soon]]] = made[soon]
+        self._legs[view.step + cells.step[soon], problem.port[cells.ev[soon]]] = made.take(soon)
 
         room_kw = problem.most_kw[:, :steps]
         margin_kw = SHRUNK_SHARE * site.arrays.limits["max_kw"][problem.limit, np.newaxis]

@@ -30,7 +30,7 @@ class Direction:
     """Charging or discharging, per cell. Powers are on the grid side and positive."""
 
     def __init__(self, program: Program, problem: Problem, way: str, most_kw: Floats) -> None:
-        site, cells, evs = problem.site, problem.cells, problem.evs[problem.cells.ev]
+        site, cells, evs = problem.site, problem.cells, problem.evs.take(problem.cells.ev)
         self.most_kw = most_kw
         self.least_kw: Floats = np.minimum(evs[f"min_{way}_a"] * evs["kw_per_a"], most_kw)
         self.power = program.variables(0, most_kw)
@@ -73,7 +73,7 @@ class Formulation:
         goal_kwh: Floats | None = None,
     ) -> None:
         self.problem, self.playable, self.program = problem, playable, Program()
-        self.evs: Records = problem.evs[problem.cells.ev]
+        self.evs: Records = problem.evs.take(problem.cells.ev)
         self.hours: Floats = problem.hours[problem.cells.step]
         if goal_kwh is None:
             goal_kwh = problem.evs["desired_kwh"] if problem.weights else targets_kwh(problem.evs)

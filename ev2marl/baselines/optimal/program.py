@@ -36,7 +36,12 @@ def totals(group: Integers, values: Floats, count: int) -> Floats:
 def each(lower: ArrayLike, upper: ArrayLike, *terms: Term) -> Rows:
     """Rows of which the `i`th holds the `i`th variable of every term."""
     count = len(terms[0][0])
-    return sums(spread(lower, count), upper, *((np.arange(count), *term) for term in terms))
+    row, variable = np.empty((2, len(terms), count), np.int64)
+    row[:], coefficient = np.arange(count), np.empty(row.shape)
+    for k, term in enumerate(terms):
+        variable[k], coefficient[k] = term
+    entries = row.ravel(), variable.ravel(), coefficient.ravel()
+    return Rows(spread(lower, count), spread(upper, count), *entries)
 
 
 def sums(lower: Floats, upper: ArrayLike, *terms: tuple[Integers, Integers, ArrayLike]) -> Rows:
@@ -52,11 +57,10 @@ def sums(lower: Floats, upper: ArrayLike, *terms: tuple[Integers, Integers, Arra
 
 def stacked(blocks: list[Rows]) -> Rows:
     """Blocks of rows, one below the other."""
-    first, shifted = 0, []
-    for block in blocks:
-        shifted.append(block._replace(row=block.row + first))
-        first += len(block.lower)
-    return Rows._make(np.concatenate(parts) for parts in zip(*shifted, strict=True))
+    rows = Rows._make(map(np.concatenate, zip(*blocks, strict=True)))
+    counts, entries = np.array([(len(block.lower), len(block.row)) for block in blocks]).T
+    rows.row[:] += (counts.cumsum() - counts).repeat(entries)
+    return rows
 
 
 def spare(rows: Rows, values: Floats) -> Floats:

@@ -202,7 +202,7 @@ def _fill_rows(bounds: Any, matrix: Any, rows: Rows, first: int) -> None:
     bounds.lower_bounds.extend(rows.lower.tolist())
     bounds.upper_bounds.extend(rows.upper.tolist())
     kept = np.flatnonzero(np.abs(rows.coefficient) > 1e-9)
-    kept = kept[np.lexsort((rows.variable[kept], rows.row[kept]))]
+    kept = kept[(rows.row[kept] << 32 | rows.variable[kept]).argsort(kind="stable")]
     matrix.row_ids.extend((rows.row[kept] + first).tolist())
     matrix.column_ids.extend(rows.variable[kept].tolist())
     matrix.coefficients.extend(rows.coefficient[kept].tolist())
