@@ -15,7 +15,7 @@ from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core.layout import Floats, Integers, Records, record
 
 # Each attempt's first temperature, and the last, as shares of the premium on one step's discharge.
-HEATS, COLDEST = (0.04, 0.15, 0.02, 0.3, 0.07), 0.007
+HEATS, COLDEST = (0.04, 0.15, 0.02), 0.007
 COOLING, MOVES_PER_CELL = np.linspace(0, 1, 100), 150
 FURTHEST_STEPS = 12
 PARTIAL_SHARE = 0.08  # of the moves take less than fits

@@ -28,9 +28,9 @@ CENTRING_SOLVES = 2
 NEAR_NODES = 20
 # Rows on taking turns are added in rounds. After each batch, those that do not bind are dropped,
 # and it is the last unless it closed this share of the gap.
-BATCHES, ROUNDS_PER_BATCH, LEAST_PROGRESS = 8, 6, 0.005
+BATCHES, ROUNDS_PER_BATCH, LEAST_PROGRESS = 5, 6, 0.02
 # Those rows make each node dear, and annealing leaves it little to find.
-ANNEALED_NODES_SHARE = 0.2
+ANNEALED_NODES_SHARE = 0.1
 # Two amounts of overload or unmet energy that are this close count as equal.
 EQUAL_KWH = 1e-5
 # Against a rival's plan, so do two costs.
