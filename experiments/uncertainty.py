@@ -80,7 +80,8 @@ def run(study: Study) -> None:
             "## The reward that each kind takes",
             "The true days are the same in every column, so the oracle loses nothing. With stated "
             "departures `decentralised` is the policy that was trained on them. Without correlated "
-            "forecasts, load and PV are forecast with white errors of 5 %.",
+            "forecasts, load and PV are forecast with white errors of 5 %. Unpublished prices cost "
+            "nothing where, as here, EVs leave before the first hour whose price is unknown.",
             *costs(by_kind),
             f"## `campus`, {campus_days} days",
             *standings(played(study, "campus", "None", campus_days, [*POLICIES, "oracle"])),
