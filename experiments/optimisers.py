@@ -202,9 +202,9 @@ def raced(name: str, case: str, days: int, rounds: int, venvs: Path) -> list[pd.
     sides: dict[str, list[pd.DataFrame]] = {"release": [], "ev2marl": []}
     with tempfile.TemporaryDirectory() as folder:
         for package, tables in [*sides.items()] * rounds:
-            command = [interpreter(package, venvs), TIMERS / "time_optimiser.py", name, case]
+            command = map(str, (interpreter(package, venvs), TIMERS / "time_optimiser.py"))
             printed = subprocess.check_output(
-                [*command, str(days), folder], env=environment_of(package), text=True
+                [*command, name, case, str(days), folder], env=environment_of(package), text=True
             )
             tables.append(pd.DataFrame(json.loads(printed.splitlines()[-1])["days"]))
     return [

@@ -64,7 +64,9 @@ def test_a_failed_search_keeps_the_rounded_plan(monkeypatch):
 
 def test_a_search_that_runs_out_of_time_is_marked(monkeypatch):
     search = solver.branch_and_bound
-    monkeypatch.setattr(solver, "branch_and_bound", lambda *a: search(*a)._replace(timed_out=True))
+    monkeypatch.setattr(
+        solver, "branch_and_bound", lambda *a, **k: search(*a, **k)._replace(timed_out=True)
+    )
     with pytest.warns(SolverWarning, match="time_limit_s"):
         row = result(needs_branching(), "oracle")
     assert (row.solver_status, row.timed_out, row.fallback) == ("feasible", True, "")
