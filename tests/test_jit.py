@@ -15,7 +15,7 @@ import pytest
 
 from ev2marl.compiler import cache, jit
 from ev2marl.compiler.bundles import bundle
-from ev2marl.compiler.intrinsics import copy_into
+from ev2marl.compiler.intrinsics import copy_numbers
 from ev2marl.core.battery import respond
 from ev2marl.core.step import step_site
 from tests.builders import ROOT, run, scenario
@@ -226,7 +226,7 @@ def test_days_give_the_same_numbers_with_the_jit_off():
 
 
 def test_a_copy_is_exact_at_any_alignment_and_length():
-    copy = numba.njit(lambda target, source, count: copy_into(target, source, count))
+    copy = numba.njit(lambda target, source, count: copy_numbers(target, source, count))
     source = np.arange(1, 81, dtype=np.float32)
     for first in range(8):
         for count in (0, 1, 7, 8, 9, 70):

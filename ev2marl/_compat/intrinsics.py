@@ -1,4 +1,4 @@
-"""`spread`, which `fill_rows` replaces."""
+"""`spread` and `copy_into`, which `fill_rows` and `copy_numbers` replace."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from ev2marl.compiler.intrinsics import _array, _intrinsic
+from ev2marl.compiler.jit import inner
 
 
 def _plain_spread(rows: Any, first: int, end: int, source: Any, column: int, count: int) -> None:
@@ -38,3 +39,10 @@ spread = _intrinsic(_typed_spread, _plain_spread, prefer_literal=True)
 
 `count` must be a constant.
 """
+
+
+@inner
+def copy_into(target: Any, source: Any, count: int) -> None:
+    """Copy the first `count` numbers of one array to another."""
+    for k in range(count):
+        target.flat[k] = source.flat[k]

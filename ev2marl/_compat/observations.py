@@ -3,7 +3,7 @@
 import math
 
 from ev2marl._compat.core import known_reduction_kw
-from ev2marl._compat.intrinsics import spread
+from ev2marl._compat.intrinsics import copy_into, spread
 from ev2marl._compat.sight import (
     MESSAGE_AT,
     MESSAGE_SIZE,
@@ -17,7 +17,7 @@ from ev2marl._compat.sight import (
 from ev2marl._compat.sight import RATING_SCALE_KW as RATING_SCALE_KW
 from ev2marl._compat.sight import TALLY as TALLY
 from ev2marl._compat.sight import sight_of as sight_of
-from ev2marl.compiler.intrinsics import copy_into, natural
+from ev2marl.compiler.intrinsics import natural
 from ev2marl.compiler.jit import inner
 from ev2marl.core.battery import hours_to_target, target_kwh
 from ev2marl.core.layout import Episodes, Floats32, Record, Records

@@ -52,7 +52,7 @@ NAMES = {
     "baselines.allocation": {"core.battery": "SATISFIED_KWH"},
     "baselines.optimal.central": {"baselines.optimal.oracle": "AS_PLANNED_KW Oracle"},
     "compiler.intrinsics": {"_compat.intrinsics": "spread"},
-    "compiler.jit": {"_compat.core": "prefetch", "compiler.intrinsics": "copy_into"},
+    "compiler.jit": {"_compat.core": "prefetch", "_compat.intrinsics": "copy_into"},
     "core.battery": {"_compat.core": "hours_to_charge"},
     "core.episodes": {"_compat.core": "known_reduction_kw known_room", "core.known": "known_grid"},
     "core.layout": {"_compat.core": "SiteArrays State TRANSFORMER"},

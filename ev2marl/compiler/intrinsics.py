@@ -10,8 +10,7 @@ from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 
-from ev2marl.compiler.jit import inner
-
+NUMBERS_PER_MOVE = 16
 Generate = Callable[[Any, Any, Any, Any], Any]
 
 
@@ -73,17 +72,30 @@ seen_as: Callable[[Any, Any], Any] = _intrinsic(_typed_seen_as, lambda rows, kin
 """`records.view(kind)` for records of the same size, which compiles far more quickly."""
 
 
-@inner
-def copy_into(target: Any, source: Any, count: int) -> None:
-    """Copy the first `count` numbers of one array to another.
+def _typed_copy(_context: Any, target: Any, source: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        to, start = (_array(context, builder, signature, given, k).data for k in (0, 1))
+        number, width = to.type.pointee, given[2].type(NUMBERS_PER_MOVE)
+        whole = builder.and_(given[2], builder.neg(width))
+        for first, end, step, kind in (
+            (width.type(0), whole, width, ir.VectorType(number, NUMBERS_PER_MOVE)),
+            (whole, given[2], width.type(1), number),
+        ):
+            with cgutils.for_range_slice(builder, first, end, step) as (k, _):
+                at = [builder.bitcast(builder.gep(a, [k]), kind.as_pointer()) for a in (start, to)]
+                builder.store(builder.load(at[0], align=1), at[1], align=1)
 
-    The second loop becomes aligned vector moves. For a few kB, `memcpy` is slower on AMD's cores.
-    """
-    unaligned = min(-natural(target.ctypes.data) % 32 // target.itemsize, count)
-    for k in range(unaligned):
-        target.flat[k] = source.flat[k]
-    for k in range(natural(unaligned), count):
-        target.flat[k] = source.flat[k]
+    if target.layout == source.layout == "C" and target.dtype == source.dtype:
+        return numba.void(target, source, numba.intp), generate
+    return None
+
+
+def _plain_copy(target: Any, source: Any, count: int) -> None:
+    target.flat[:count] = source.flat[:count]
+
+
+copy_numbers: Callable[[Any, Any, int], None] = _intrinsic(_typed_copy, _plain_copy)
+"""Copies the first `count` numbers of a like array. For a few kB, `memcpy` is slower on AMD."""
 
 
 def _typed_fill(_context: Any, rows: Any, first: Any, end: Any, column: Any, values: Any) -> Any:

@@ -150,16 +150,19 @@ def fill_outlook(
     # Observations read many later steps, and mostly a transformer's series says all about them.
     is_plain = limit < len(site.transformers) and now + len(outlook) <= len(series)
     later = part(series, now, len(series))
-    is_corrected = is_plain and len(episodes.error_left) > 0
-    errors = _errors(later[0]) if is_corrected else (0.0, 0.0)
     for ahead in range(1, len(outlook) if is_plain else 0):
         step, grid = outlook[ahead], later[ahead]
         is_plain &= now >= grid.last_announced
         base_kw = grid.load_forecast_kw - grid.pv_forecast_kw
-        if is_corrected:
-            base_kw += _correction_kw(grid, errors, episodes.error_left[limit, ahead])
         found = _with_room(max_kw, min_kw, base_kw, grid.reduction_kw)
         step.base_kw, step.reduction_kw, step.most_kw, step.least_kw = found
+    if is_plain and len(episodes.error_left):
+        errors = _errors(later[0])
+        for ahead in range(1, len(outlook)):
+            step, left = outlook[ahead], episodes.error_left[limit, ahead]
+            base_kw = step.base_kw + _correction_kw(later[ahead], errors, left)
+            found = _with_room(max_kw, min_kw, base_kw, step.reduction_kw)
+            step.base_kw, step.reduction_kw, step.most_kw, step.least_kw = found
     for ahead in range(min(len(outlook), 1) if is_plain else len(outlook)):
         step, found = outlook[ahead], outlook_at(site, episodes, env, limit, now, now + ahead)
         step.base_kw, step.reduction_kw, step.most_kw, step.least_kw = found

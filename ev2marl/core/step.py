@@ -35,6 +35,7 @@ def step_site(
     flows, log = state.flows[env], state.log[t, env]
     for limit in range(len(flows)):
         flows[limit].drawn_kw = flows[limit].fed_kw = 0.0
+    site_in_kwh = site_out_kwh = site_profit = 0.0
     for k in range(state.awake_count[env]):
         s = state.awake[env, k]
         station, meter = site.stations[s], state.meters[env, s]
@@ -47,7 +48,10 @@ def step_site(
             site, episodes, state, env, s, t, set_points, dissatisfaction_decay
         )
         _load_network(loadings, meter.power_kw, flows)
-        _bill(price, in_kwh, out_kwh, meter, log)
+        meter.profit = profit = out_kwh * price.discharge - in_kwh * price.charge
+        site_in_kwh, site_out_kwh = site_in_kwh + in_kwh, site_out_kwh + out_kwh
+        site_profit += profit
+    log.charged_kwh, log.discharged_kwh, log.profit = site_in_kwh, site_out_kwh, site_profit
     _check_limits(site, episodes, state, env, t)
     _list_awake(state, env, t + 1)
 
@@ -116,15 +120,6 @@ def _load_network(loadings: Records, power_kw: float, flows: Records) -> None:
         flow, passing_kw = flows[natural(loading.limit)], loading.share * power_kw
         flow.drawn_kw += max(passing_kw, 0.0)
         flow.fed_kw += max(-passing_kw, 0.0)
-
-
-@inner
-def _bill(price: Record, in_kwh: float, out_kwh: float, meter: Record, log: Record) -> None:
-    """What a station's energy earned or cost."""
-    meter.profit = profit = out_kwh * price.discharge - in_kwh * price.charge
-    log.charged_kwh += in_kwh
-    log.discharged_kwh += out_kwh
-    log.profit += profit
 
 
 @inner

@@ -53,6 +53,7 @@ class BatchChargingEnv:
         self.agent_observation_space = self._observe.space()
         self.agent_action_space = action_space(site, site.widest)
         self._actions = StationActions(site)
+        self._none = np.zeros(self.num_envs, np.bool_)
         self._state = CentralState(simulation)
         self.state_space = Box(-1.0, 1.0, (self._state.size,), np.float32)
 
@@ -72,8 +73,8 @@ class BatchChargingEnv:
         rewards = simulation.step(self._actions.from_array(actions, self.num_envs))
         self._state.prepare()
         info = {"metrics": self.metrics()} if simulation.done else {}
-        terminated = np.full(self.num_envs, simulation.done)
-        return self._observe(), rewards, terminated, np.zeros(self.num_envs, np.bool_), info
+        terminated = ~self._none if simulation.done else self._none.copy()
+        return self._observe(), rewards, terminated, self._none.copy(), info
 
     def state(self) -> Floats32:
         """`parallel_env`'s `state()` for every env. Each row lies in `state_space`."""

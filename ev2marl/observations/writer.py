@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ev2marl.compiler.bundles import bundle
-from ev2marl.compiler.intrinsics import copy_into, fill_rows, natural, part, seen_as
+from ev2marl.compiler.intrinsics import copy_numbers, fill_rows, natural, part, seen_as
 from ev2marl.compiler.jit import inlined, inner, tupled, unrolled
 from ev2marl.core.battery import hours_to_target, target_kwh
 from ev2marl.core.known import KNOWN_PORT, OUTLOOK, fill_outlook
@@ -108,7 +108,7 @@ def write_ports(
         tally.plugged = tally.plugged_kw = tally.wanting_kw = 0.0
         tally.steady_kw = tally.urgent_kw = 0.0
     if not (writer.rewrites and t):
-        copy_into(out, writer.blank, out.size)
+        copy_numbers(out, writer.blank, out.size)
     ports, cheaper, tariff, counted = seen_as(state.ports[env], KNOWN_PORT), writer.cheaper, -1, 0
     for k in range(state.awake_count[env]):
         s = state.awake[env, k]
