@@ -19,7 +19,7 @@ import numpy as np
 from experiments.timers import RELEASE, TIMERS, environment_of, interpreter, measure
 from experiments.writeup import machine, markdown, publish
 
-ROUNDS, SITES, DAYS = 41, 1024, 1000
+LAUNCHES, ROUNDS, SITES, DAYS = 7, 7, 1024, 1000
 WARM_STARTS, COLD_STARTS = 9, 2
 
 
@@ -39,6 +39,7 @@ class Race(NamedTuple):
     under: Side
     target: str
     rounds: int = ROUNDS
+    launches: int = LAUNCHES
 
 
 def batch(package: str = "ev2marl", case: str = "workplace", **options: Any) -> Side:
@@ -65,16 +66,17 @@ AGAINST_RELEASE = [
             f"`evaluate`, 1,000 days of `{name}`",
             *both("evaluate", policy=name, days=DAYS),
             "10",
+            1,
             2,
         )
-        for name in ("least_laxity", "decentralised")
+        for name in ("least_laxity", "pretrained")
     ),
 ]
 OPTIONS = [
     Race("With `state()` in every step, over without", batch(state=True), batch(), "at most 1.3"),
     Race("A port of `campus`, over one of `workplace`", batch(case="campus"), batch(), "at most 2"),
     Race("One thread over two", *threaded([]), ""),
-    Race("The same with `safety=true`", *threaded(["safety=true"]), "at least 1.7", 15),
+    Race("The same with `safety=true`", *threaded(["safety=true"]), "at least 1.7", 3),
 ]
 
 
@@ -96,12 +98,16 @@ def round_s(process: "subprocess.Popen[str]", side: Side) -> float:
     return float(answer)
 
 
-def row_of(race: Race, venvs: Path) -> dict[str, str]:
-    """Each side has a new process, as what ran before changes where its memory lies."""
+def ratios_of(race: Race, venvs: Path) -> list[float]:
+    """Those of some rounds in one new process for each side, after a round to warm up."""
     with timer(race.over.package, venvs) as over, timer(race.under.package, venvs) as under:
-        sides = (over, race.over), (under, race.under)
-        _, *rounds = ([round_s(*side) for side in sides] for _ in range(race.rounds + 1))
-    ratios = [over_s / under_s for over_s, under_s in rounds]
+        rounds = range(race.rounds + 1)
+        return [round_s(over, race.over) / round_s(under, race.under) for _ in rounds][1:]
+
+
+def row_of(race: Race, venvs: Path) -> dict[str, str]:
+    """Several launches, as where its memory happens to lie changes a process's speed by a tenth."""
+    ratios = [ratios_of(race, venvs) for _ in range(race.launches)]
     low, middle, high = np.percentile(ratios, [25, 50, 75])
     ratio = f"**{middle:.2f}** ({low:.2f} to {high:.2f})"
     return {"Measure": race.what, "Ratio (quartiles)": ratio, "Target": race.target}
@@ -136,13 +142,17 @@ def main() -> None:
     parser.add_argument("--venvs", type=Path, default=Path(".venv-peers"), help="for the release")
     options = parser.parse_args()
     if options.quick:
-        publish("release", [markdown([row_of(OPTIONS[0]._replace(rounds=1), options.venvs)])], True)
+        publish(
+            "release",
+            [markdown([row_of(OPTIONS[0]._replace(rounds=1, launches=1), options.venvs)])],
+            True,
+        )
         return
     sections = [
         "# Speed against release 0.1.0",
         f"From `python -m experiments.release`, on {machine()}. The release is commit `{RELEASE}`, "
         "in a venv of its own with the same versions of its libraries. The two sides of a row play "
-        "the same whole days of `workplace` in turn, each in its own process, and the ratio is the "
+        "the same whole days of `workplace` in turn, each in processes of its own, and the ratio is the "
         "median over those rounds. Times are CPU times on one core, but wall times for threads and "
         "start-up. Both sides meet the same EVs, though the release draws another load.",
         "## Times as fast as the release",
