@@ -23,35 +23,23 @@ IS_COMPILED = not numba.config.DISABLE_JIT
 TAKES_SHORTCUTS = numba.version_info.short in {(0, 68)}
 
 _KERNEL_OPTIONS = _OPTIONS | {"nogil": True}
-_UNROLLING_OPTIONS = dict(_KERNEL_OPTIONS)
 _INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 if TAKES_SHORTCUTS:
     from ev2marl.compiler import shortcuts
 
     _KERNEL_OPTIONS["pipeline_class"] = shortcuts.KernelCompiler
-    _UNROLLING_OPTIONS["pipeline_class"] = shortcuts.UnrollingCompiler
     _INNER_OPTIONS["pipeline_class"] = shortcuts.InnerCompiler
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk.
 
-    Kernels allocate nothing, which lets them run without Numba's reference counting. Their
-    loops mostly run once or a few times, so unrolling them would only crowd the cache.
+    Kernels allocate nothing, which lets them run without Numba's reference counting.
     """
-    return _kernel(function, _KERNEL_OPTIONS)
-
-
-def kernel_of_long_loops(function: Function) -> Function:
-    """A `kernel` whose loops are unrolled and vectorised."""
-    return _kernel(function, _UNROLLING_OPTIONS)
-
-
-def _kernel(function: Function, options: dict[str, Any]) -> Function:
     if not IS_COMPILED:
         # Compiled code wraps integers around, and divides by zero, without a word.
         return np.errstate(all="ignore")(function)
-    compiled = numba.njit(**options)(function)
+    compiled = numba.njit(**_KERNEL_OPTIONS)(function)
     compiled.__class__ = _Kernel
     # The source is read now, as it may be edited before the kernel is first called.
     compiled.folder = source_digest(function.__module__) + "-checked" * bool(

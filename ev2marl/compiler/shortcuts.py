@@ -32,20 +32,15 @@ class QuickCache(FunctionCache):  # type: ignore[misc]
 class _KernelCode(JITCodeLibrary):  # type: ignore[misc]
     """Is optimised once. Numba's earlier rounds prune reference counts, and we keep none."""
 
-    unrolls = False
-
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
+        # Most loops of a step run once or a few times, so unrolling them only crowds the cache.
         tuning = binding.create_pipeline_tuning_options(speed_level=int(config.OPT))
-        tuning.loop_unrolling = tuning.loop_interleaving = tuning.loop_vectorization = self.unrolls
+        tuning.loop_unrolling = tuning.loop_interleaving = tuning.loop_vectorization = False
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
-
-
-class _UnrolledCode(_KernelCode):
-    unrolls = True
 
 
 class _InnerCode(_KernelCode):
@@ -125,12 +120,6 @@ class KernelCompiler(Compiler):  # type: ignore[misc]
         pipeline.add_pass_after(_PasteMinAndMax, InlineInlinables)
         pipeline.finalize()
         return [pipeline]
-
-
-class UnrollingCompiler(KernelCompiler):
-    """For a `kernel_of_long_loops`."""
-
-    code = _UnrolledCode
 
 
 class InnerCompiler(KernelCompiler):

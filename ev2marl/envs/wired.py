@@ -6,7 +6,7 @@ Other sites never compile or run any of this.
 from typing import NamedTuple
 
 from ev2marl.compiler.intrinsics import natural
-from ev2marl.compiler.jit import inner, kernel_of_long_loops
+from ev2marl.compiler.jit import inner, kernel
 from ev2marl.core import causes
 from ev2marl.core.causes import OVERCURRENT, VOLTAGE
 from ev2marl.core.circuit import Circuit, new_circuit
@@ -45,7 +45,7 @@ def new_wired(site: Site, task: Task, readings: Readings) -> Wired:
     return Wired(site.wiring.arrays, readings, *prices, circuit, scratch)
 
 
-@kernel_of_long_loops
+@kernel
 def step_wired(
     wired: Wired,
     site: SiteArrays,
