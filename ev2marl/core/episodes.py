@@ -128,7 +128,7 @@ def with_site_parts(site: Site, episodes: Episodes) -> Episodes:
     per_hour = [
         (w.load_error_correlation or 0, w.pv_error_correlation or 0) for w in site.transformers
     ]
-    if np.any(per_hour):
+    if any(map(any, per_hour)):
         hours = site.step_hours * np.arange(episodes.grid.shape[2])
         left = np.array(per_hour, float)[:, np.newaxis] ** hours[:, np.newaxis]
         episodes = episodes._replace(error_left=left)

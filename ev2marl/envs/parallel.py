@@ -1,6 +1,6 @@
 """The PettingZoo env, in which each station is an agent."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -104,7 +104,11 @@ class ParallelChargingEnv(SingleSite, ParallelEnv):  # type: ignore[misc]
             terminated = dict.fromkeys(agents, True)
         else:
             infos, terminated = {agent: {} for agent in agents}, self._nobody.copy()
-        observed, paid = self._by_agent(self._observe()[0]), self._by_agent(rewards.tolist()[0])
+        # A copy has its keys in place, so it need not grow.
+        observed: dict[str, Any] = self._nobody.copy()
+        paid: dict[str, Any] = self._nobody.copy()
+        observed.update(zip(agents, self._observe()[0]))  # noqa: B905
+        paid.update(zip(agents, rewards.tolist()[0]))  # noqa: B905
         return observed, paid, terminated, self._nobody.copy(), infos
 
     def state(self) -> Floats32:
@@ -118,12 +122,6 @@ class ParallelChargingEnv(SingleSite, ParallelEnv):  # type: ignore[misc]
     def reward_terms(self) -> dict[str, Floats]:
         """Each term of the last step's team reward, as shares over `possible_agents`."""
         return {name: shares[0] for name, shares in self._simulation.reward_terms().items()}
-
-    def _by_agent(self, values: Iterable[Any]) -> dict[str, Any]:
-        # A copy has its keys in place, so it need not grow.
-        by_agent: dict[str, Any] = self._nobody.copy()
-        by_agent.update(zip(self._simulation.site.agents, values))  # noqa: B905
-        return by_agent
 
     def _spaces_of(self, agent: str) -> tuple[Box, Box]:
         if agent not in self._spaces:

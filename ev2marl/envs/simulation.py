@@ -87,6 +87,7 @@ class Simulation:
         self.safety: SafetyLayer | None = None
         if setup.settings.safety:
             self.safety = SafetyLayer(site, task.reveals, setup.settings.safety_reserve)
+        self._unused_ledger = new_ledger(task, self.num_envs)
         self._scenarios: dict[int, Scenario] = {}
         self._custom_terms: dict[str, Floats] = {}
 
@@ -103,7 +104,7 @@ class Simulation:
         state = initial_state(self.site.arrays, episodes, self.task.peak_so_far_kw)
         self._published = PublishedPrices(self.site, episodes) if episodes.releases.size else None
         seen = episodes._replace(prices=self._published.prices) if self._published else episodes
-        ledger = new_ledger(self.task, self.num_envs)
+        ledger = self._unused_ledger._replace(amounts=self._unused_ledger.amounts.copy())
         # Together, so that an interrupt never pairs one episode with another's state.
         self.episodes, self.state, self.ledger, self.t = episodes, state, ledger, 0
         self._world = (self.site.arrays, seen, state, ledger)

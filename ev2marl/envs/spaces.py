@@ -1,5 +1,6 @@
 """Between users and the core: observations on their way out, and actions on their way in."""
 
+import array as typed_array
 from collections.abc import Mapping
 from typing import Any
 
@@ -118,10 +119,17 @@ class StationActions:
 
     def from_dict(self, actions: Any) -> Floats:
         """From one array for each agent's name."""
+        agents = self._site.agents
+        # Looking each name up takes longer than seeing that they come in order.
+        in_order = type(actions) is dict and list(actions) == agents
+        if in_order and self._shape[1] == 1:
+            # For arrays of one number, this takes half as long as NumPy.
+            try:
+                shares = [share for (share,) in map(np.ndarray.tolist, actions.values())]
+                return np.ndarray((1, len(shares)), np.float64, typed_array.array("d", shares))
+            except (OverflowError, TypeError, ValueError):
+                pass
         try:
-            agents = self._site.agents
-            # Looking each name up takes longer than seeing that they come in order.
-            in_order = type(actions) is dict and list(actions) == agents
             array = np.array(list(actions.values()) if in_order else [actions[a] for a in agents])
             fits = array.shape == self._shape and len(actions) == self._shape[0]
         except (LookupError, TypeError, ValueError):
