@@ -1,7 +1,7 @@
 """Speed against release 0.1.0, and what options cost: `python -m experiments.release`.
 
-It takes about 6 minutes, on a quiet machine. The first run installs the release from this
-repository's history into a venv of its own.
+It takes about 12 minutes, on a quiet machine. The first run installs the release, from this
+repository's history, and the checkout into a venv each.
 """
 
 import argparse
@@ -16,7 +16,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.timers import RELEASE, TIMERS, environment_of, interpreter, measure
+from experiments.timers import (
+    RELEASE,
+    TIMERS,
+    environment_of,
+    interpreter,
+    measure,
+    reinstall_checkout,
+)
 from experiments.writeup import machine, markdown, publish
 
 LAUNCHES, ROUNDS, SITES, DAYS = 7, 7, 1024, 1000
@@ -42,12 +49,12 @@ class Race(NamedTuple):
     launches: int = LAUNCHES
 
 
-def batch(package: str = "ev2marl", case: str = "workplace", **options: Any) -> Side:
+def batch(package: str = "checkout", case: str = "workplace", **options: Any) -> Side:
     return Side(package, "batch", {"case": case, "overrides": [], "num_envs": SITES} | options)
 
 
 def both(name: str, **arguments: Any) -> tuple[Side, Side]:
-    return Side("release", name, arguments), Side("ev2marl", name, arguments)
+    return Side("release", name, arguments), Side("checkout", name, arguments)
 
 
 def threaded(overrides: list[str]) -> tuple[Side, Side]:
@@ -77,6 +84,24 @@ OPTIONS = [
     Race("A port of `campus`, over one of `workplace`", batch(case="campus"), batch(), "at most 2"),
     Race("One thread over two", *threaded([]), ""),
     Race("The same with `safety=true`", *threaded(["safety=true"]), "at least 1.7", 3),
+]
+NO_EVS = ["behaviour.arrival_rate=0"]
+PROFILE = [
+    Race("A batch's resets", batch(steps=0), batch(), "", launches=3),
+    Race("A batch with no EVs", batch(overrides=NO_EVS), batch(), "", launches=3),
+    Race(
+        "The same with `copy=False`", batch(overrides=NO_EVS, copy=False), batch(), "", launches=3
+    ),
+    *(
+        Race(
+            f"`parallel_env` without its dicts, as a batch of one, at {stations:,} stations",
+            batch(overrides=[f"topology.stations={stations}"], num_envs=1, days=days),
+            both("parallel", stations=stations, days=days)[1],
+            "",
+            launches=3,
+        )
+        for stations, days in ((20, 30), (1000, 2))
+    ),
 ]
 
 
@@ -127,7 +152,9 @@ def start_up(venvs: Path) -> str:
         ("Once compiled", 0, WARM_STARTS),
         ("The first time", 1, COLD_STARTS),
     ):
-        times = [[seconds(p, bool(is_cold)) for p in ("release", "ev2marl")] for _ in range(starts)]
+        times = [
+            [seconds(p, bool(is_cold)) for p in ("release", "checkout")] for _ in range(starts)
+        ]
         before_s, now_s = map(statistics.median, zip(*times, strict=True))
         rows.append(
             {"From `import ev2marl` to the first step": what, "Release, s": f"{before_s:.1f}"}
@@ -142,23 +169,26 @@ def main() -> None:
     parser.add_argument("--venvs", type=Path, default=Path(".venv-peers"), help="for the release")
     options = parser.parse_args()
     if options.quick:
-        publish(
-            "release",
-            [markdown([row_of(OPTIONS[0]._replace(rounds=1, launches=1), options.venvs)])],
-            True,
-        )
+        sides = batch("ev2marl", state=True), batch("ev2marl")
+        row = row_of(Race(OPTIONS[0].what, *sides, "", rounds=1, launches=1), options.venvs)
+        publish("release", [markdown([row])], True)
         return
+    reinstall_checkout(options.venvs)
     sections = [
         "# Speed against release 0.1.0",
         f"From `python -m experiments.release`, on {machine()}. The release is commit `{RELEASE}`, "
-        "in a venv of its own with the same versions of its libraries. The two sides of a row play "
-        "the same whole days of `workplace` in turn, each in processes of its own, and the ratio is the "
-        "median over those rounds. Times are CPU times on one core, but wall times for threads and "
-        "start-up. Both sides meet the same EVs, though the release draws another load.",
+        "and it and today's code each have a plain install in a venv. The two sides of a row play "
+        "the same whole days of `workplace` in turn, each in processes of its own, and the ratio "
+        "is the median over those rounds. Times are CPU times on one core, but wall times for "
+        "threads and start-up. Both meet the same EVs, though the release draws another load.",
         "## Times as fast as the release",
         markdown([row_of(race, options.venvs) for race in AGAINST_RELEASE]),
         "## What options cost a batch",
         markdown([row_of(race, options.venvs) for race in OPTIONS]),
+        "## Where the time goes",
+        "Each is a share of the usual day of that env. With no EVs, what is left is the reset and "
+        "writing every station's row, which `copy=False` still has to bring up to date.",
+        markdown([row_of(race, options.venvs) for race in PROFILE]),
         "## Start-up",
         start_up(options.venvs),
     ]

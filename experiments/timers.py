@@ -15,13 +15,15 @@ from ev2marl.evaluation.workers import ONE_THREAD
 TIMERS = Path(__file__).parent / "peers"
 ROOT = Path(__file__).parent.parent.absolute()
 RELEASE = "bf2adc3"
+_PINNED = f"--constraint={ROOT / 'constraints.txt'}"
 PEERS = {
     "ev2gym": [
         *("ev2gym==2.0.0", "numba", "pandapower", "psutil", "tqdm", "multicopula"),
         "setuptools<81",
     ],
     "sustaingym": ["sustaingym[evcharging]==0.1.7", "setuptools<81"],
-    "release": [f"git+{ROOT.as_uri()}@{RELEASE}", f"--constraint={ROOT / 'constraints.txt'}"],
+    "release": [f"git+{ROOT.as_uri()}@{RELEASE}", _PINNED],
+    "checkout": [str(ROOT), _PINNED],
 }
 
 # Each run is a package and the arguments of its timer.
@@ -41,6 +43,12 @@ def interpreter(package: str, venvs: Path) -> Path:
     return python.absolute()
 
 
+def reinstall_checkout(venvs: Path) -> None:
+    """Bring the `checkout` venv up to date. As the release's, it has bytecode and no extras."""
+    pip = [interpreter("checkout", venvs), "-m", "pip", "install", "--quiet"]
+    subprocess.run([*map(str, pip), "--force-reinstall", "--no-deps", str(ROOT)], check=True)
+
+
 def environment_of(package: str) -> dict[str, str]:
     """One thread for each library, and no way for a peer to import this checkout."""
     return os.environ | ONE_THREAD | ({"PYTHONPATH": ""} if package in PEERS else {})
@@ -49,7 +57,7 @@ def environment_of(package: str) -> dict[str, str]:
 def measure(run: Run, venvs: Path, **environment: str) -> Result:
     """One timer's result."""
     package, *arguments = run
-    timer = TIMERS / f"time_{'ev2marl' if package == 'release' else package}.py"
+    timer = TIMERS / f"time_{'ev2marl' if package in ('release', 'checkout') else package}.py"
     command = [str(interpreter(package, venvs)), str(timer), *arguments]
     done = subprocess.run(
         command, env=environment_of(package) | environment, capture_output=True, text=True

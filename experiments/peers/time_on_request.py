@@ -19,25 +19,33 @@ import ev2marl
 Round = Callable[[int], int]
 
 
-def batch(case: str, overrides: list[str], state: bool = False, **options: Any) -> Round:
-    """A day of each site with random actions, per port."""
+def batch(
+    case: str,
+    overrides: list[str],
+    state: bool = False,
+    days: int = 1,
+    steps: int = 96,
+    **options: Any,
+) -> Round:
+    """The first `steps` of days with random actions, per port."""
     env = ev2marl.batch_env(case, overrides, **options)
-    shape = (env.site.steps, env.num_envs, len(env.possible_agents), env.site.widest)
+    shape = (steps, env.num_envs, len(env.possible_agents), env.site.widest)
     actions = np.random.default_rng(0).uniform(-1, 1, shape).astype("f4")
 
     def play(seed: int) -> int:
-        env.reset(seed=seed * env.num_envs)
-        for action in actions:
-            env.step(action)
-            if state:
-                env.state()
-        return env.num_envs * env.site.ports
+        for day in range(days):
+            env.reset(seed=(seed * days + day) * env.num_envs)
+            for action in actions:
+                env.step(action)
+                if state:
+                    env.state()
+        return days * env.num_envs * env.site.ports
 
     return play
 
 
 def parallel(stations: int, days: int) -> Round:
-    """Days of `workplace` with random actions."""
+    """Days of `workplace` with random actions, per port."""
     env = ev2marl.parallel_env("workplace", [f"topology.stations={stations}"])
     shares = np.random.default_rng(0).uniform(-1, 1, (96, stations, 1)).astype("f4")
     actions = [dict(zip(env.possible_agents, step, strict=True)) for step in shares]
@@ -47,7 +55,7 @@ def parallel(stations: int, days: int) -> Round:
             env.reset(seed=seed * days + day)
             for action in actions:
                 env.step(action)
-        return days
+        return days * stations
 
     return play
 

@@ -1,4 +1,5 @@
 import copy
+import functools
 import pickle
 import subprocess
 import sys
@@ -25,10 +26,12 @@ MIXED = ["topology=mixed"]
 @pytest.mark.filterwarnings("error", "ignore:.*there is no display")
 @pytest.mark.parametrize("case", CASES)
 def test_the_libraries_own_checks_pass(case):
-    parallel_api_test(ev2marl.parallel_env(case))
-    parallel_seed_test(lambda: ev2marl.parallel_env(case))
-    cycles = 1 if case == "city" else 10
-    check_state(parallel_to_aec(ev2marl.parallel_env(case)), ev2marl.parallel_env(case), cycles)
+    # PettingZoo's checks take time with the square of the agents.
+    overrides = ["topology.stations=120"] * (case == "city")
+    make = functools.partial(ev2marl.parallel_env, case, overrides)
+    parallel_api_test(make())
+    parallel_seed_test(make)
+    check_state(parallel_to_aec(make()), make(), 1 if overrides else 10)
     check_env(gymnasium.make(ID, case=case).unwrapped)
 
 
