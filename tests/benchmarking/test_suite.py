@@ -53,3 +53,9 @@ def test_a_task_whose_oracle_is_behind_is_not_scored(tmp_path, monkeypatch):
     stored.write(WORKPLACE, rows.assign(reward=rows["reward"] - 10 * (rows["policy"] == "oracle")))
     with pytest.raises(InputError, match="not clearly ahead"):
         ev2marl.benchmark(tasks=["workplace"])
+
+
+def test_the_readme_repeats_rows_of_the_leaderboard():
+    published = (ROOT / "experiments" / "results" / "leaderboard.md").read_text().splitlines()
+    rows = [row for row in (ROOT / "README.md").read_text().splitlines() if row.startswith("| `")]
+    assert rows and [row for row in rows if row not in published] == []

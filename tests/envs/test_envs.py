@@ -261,3 +261,11 @@ def test_simulating_imports_nothing_heavy():
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.stdout == "set()\n", result.stderr
+
+
+@pytest.mark.parametrize("odd", [np.array(1.0), np.ones(2), np.ones((1, 1)), np.array(["1"])])
+def test_arrays_of_one_number_are_checked_like_any_other(odd):
+    env = ev2marl.parallel_env(scenario(stations=[station("a"), station("b")], sessions=[]))
+    env.reset()
+    with pytest.raises(InputError, match="The action of 'b'"):
+        env.step({"a": np.ones(1, np.float32), "b": odd})
