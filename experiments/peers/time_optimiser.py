@@ -35,7 +35,7 @@ def play(file: Path, policy: Any, steps: int | None = None) -> dict[str, Any]:
         policy.foresee(env.scenario)
     for _ in range(steps or env.scenario.steps):
         reward += float(env.step(policy.act(env.view()))[1])
-    return {"cpu_s": time.process_time() - started, "reward": reward} | policy.report()
+    return dict({"cpu_s": time.process_time() - started, "reward": reward} | policy.report())
 
 
 def main(name: str, case: str, count: str, folder: str) -> None:
