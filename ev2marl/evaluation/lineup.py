@@ -52,6 +52,16 @@ def objective_notes(chosen: Mapping[str, Policy], replays: Sequence[Setup]) -> l
     ]
 
 
+def reserve_notes(chosen: Mapping[str, Policy]) -> list[str]:
+    """A scenario does not hold the train days from which planners expect later EVs."""
+    names = [name for name in ("mpc", "robust_mpc") if name in chosen]
+    note = (
+        f"A replay has no train days, so {' and '.join(names)} may keep a fixed reserve for later "
+        "EVs, and then score less than on the same days of a case. See the column later_evs."
+    )
+    return [note] * bool(names)
+
+
 def _by_name(given: Any) -> dict[str, Any]:
     if given is None:
         return {name: name for name in BUILT_IN}

@@ -18,7 +18,7 @@ from ev2marl.core.layout import Records
 from ev2marl.envs.seeding import is_whole
 from ev2marl.envs.setup import Case, Setup, names_a_path, read_settings, set_up
 from ev2marl.evaluation.lineup import CONTROL as CONTROL
-from ev2marl.evaluation.lineup import line_up, objective_notes
+from ev2marl.evaluation.lineup import line_up, objective_notes, reserve_notes
 from ev2marl.generate import Generator
 from ev2marl.generate.stays import cut
 from ev2marl.scenario import Scenario
@@ -112,6 +112,8 @@ def make_plan(
     chosen, notes = line_up(settings.policies if policies is None else policies, setups[:count])
     if replayed and "policy.objective" not in overridden_keys(overrides):
         notes += objective_notes(chosen, setups[:count])
+    if replayed and settings.policy.reserve_share is None:
+        notes += reserve_notes(chosen)
     listed = policies if isinstance(policies, list | tuple) else [policies]
     by_name = all(isinstance(spec, str | os.PathLike | None) for spec in listed)
     if by_name and policies is not None:

@@ -169,7 +169,7 @@ def _sections(sweep: Sweep) -> Iterator[Section]:
             Exhibit("Policies", terms=wording.policy_terms(comparisons)),
             Exhibit("Columns", terms=wording.column_terms(comparisons)),
         ]
-        aims = dict.fromkeys(comparison.kind.aim for comparison in comparisons)
+        aims = dict.fromkeys(wording.aim(comparison) for comparison in comparisons)
         yield Section("Comparisons", " ".join(aims) * (len(aims) == 1), exhibits)
     if sweep.trained:
         columns = _trained_columns(sweep)

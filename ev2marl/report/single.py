@@ -37,7 +37,7 @@ def write_report(
     title, sections = comparisons[0].title(traced_site(run)), []
     for k, comparison in enumerate(comparisons, 1):
         heading = f"Results: {comparison.part}" if comparison.part else "Results"
-        aim = f"{comparison.kind.aim} {wording.verdict(comparison)}"
+        aim = f"{wording.aim(comparison)} {wording.verdict(comparison)}"
         aim += f" {_information(run, comparison)}"
         exhibits = _results(comparison, f"trade_off_{k}" if comparison.part else "trade_off")
         sections.append(Section(heading, aim, list(exhibits)))
@@ -197,8 +197,8 @@ def _details(day: TracedDay, figures: DayFigures, labels: Sequence[str]) -> Iter
                 drawing=Drawing(f"{stem}_voltages", figures.voltages),
             )
     if day.scenario.sessions:
-        some = f" These are {len(figures.ports)} of the {site.ports:,} ports, from the "
-        some += "transformers under the most strain."
+        some = f" These are {len(figures.ports)} of the {site.ports:,} ports"
+        some += ", from the transformers under the most strain" * (len(site.transformers) > 1) + "."
         yield Exhibit(
             "Stays and state of charge",
             "Each row is a port, and each bar an EV's stay, which darkens as its battery fills."

@@ -15,6 +15,10 @@ class _Task(_Part):
     name: Literal["tracking", "profit"]
 
 
+class _Uncertainty(_Part):
+    stated_departure: bool = False
+
+
 class Stated(_Part):
     """What a run's `config.yaml` says of it."""
 
@@ -29,6 +33,7 @@ class Stated(_Part):
     reward: Any = None
     observe: str | None = None
     credit: str | None = None
+    uncertainty: _Uncertainty = _Uncertainty()
     metrics: dict[str, Any]
     figures: tuple[Literal["pdf", "png"], ...]
 

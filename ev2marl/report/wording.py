@@ -31,6 +31,22 @@ _MARKS = {
 }
 
 
+def aim(comparison: Comparison) -> str:
+    """The task, with what this site adds to it."""
+    shown, is_paid = {column.metric for column in comparison.columns}, comparison.kind.rewards_money
+    additions = {
+        "Cables, fuses and any voltages have limits too.": is_paid and "overcurrent_ah" in shown,
+        "Raising the site's peak is charged for in the reward, but not in profit.": (
+            "peak_rise_kw" in shown
+        ),
+        "Drivers may leave before they said they would, which shortchanges them under a policy "
+        "that takes them at their word, as mpc does.": (
+            is_paid and comparison.settings.uncertainty.stated_departure
+        ),
+    }
+    return " ".join([comparison.kind.aim, *filter(additions.get, additions)])
+
+
 def verdict(comparison: Comparison) -> str:
     """The best reward, and the best mean among policies that did the job, if there is a choice."""
     if len(comparison.policies) == 1:
@@ -102,8 +118,9 @@ def column_terms(comparisons: Sequence[Comparison]) -> dict[str, str]:
 def information(observe: object, credit: object) -> str:
     """What station agents saw, and what they were paid."""
     return (
-        f"Stations saw what observe={observe} shows, and the reward was split among them by "
-        f"credit={credit}. Tables give the whole site's reward, which no credit changes."
+        f"Stations saw what observe={observe} shows, unless a note below says otherwise, and the "
+        f"reward was split among them by credit={credit}. "
+        "Tables give the whole site's reward, which no credit changes."
     )
 
 

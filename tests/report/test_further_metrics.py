@@ -1,11 +1,12 @@
 """Results of sites with a peak charge, carbon, a battery or wiring."""
 
+import dataclasses
 import json
 
 import pytest
 
 from ev2marl.evaluation.plan import make_plan
-from ev2marl.report import overview, tables
+from ev2marl.report import overview, tables, wording
 from ev2marl.report.comparison import comparisons_of
 from ev2marl.report.day import DayFigures
 from tests.builders import scenario, station
@@ -71,3 +72,12 @@ def test_a_replay_says_that_it_does_not_hold_the_objective():
 
     assert "policy.objective=reward" in notes()
     assert notes("policy.objective=reward") == notes("policy.objective=priorities") == ""
+
+
+def test_the_task_is_told_with_what_the_site_adds(stored):
+    day = scenario(task=PEAK, **SITES["overcurrent_ah"][0])
+    (comparison,) = comparisons_of(stored([day], ["afap"]))
+    told = wording.aim(comparison)
+    assert "fuses" in told and "peak is charged for" in told and "Drivers may leave" not in told
+    unsure = comparison.settings.replace(uncertainty={"stated_departure": True})
+    assert "Drivers may leave" in wording.aim(dataclasses.replace(comparison, settings=unsure))
