@@ -13,7 +13,7 @@ demo: $(DEMO)/installed
 install: $(DEV)/installed
 
 test: $(DEV)/installed
-	$(ISOLATE) $(DEV)/bin/python -m pytest -n 2 --dist loadfile
+	$(ISOLATE) $(DEV)/bin/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # Kernels check no bounds, so an index that is out of range would otherwise go unseen.
 test-bounds: $(DEV)/installed

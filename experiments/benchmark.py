@@ -5,12 +5,18 @@ venv of its own.
 """
 
 import argparse
+import statistics
 from pathlib import Path
 
 import numpy as np
 
+from experiments import timers
 from experiments.timers import Run, in_turns, measure, median_s, ratio
 from experiments.writeup import machine, markdown, publish
+
+# Release 0.1 had these here.
+ONE_CORE, PEERS, TIMERS, Result = timers.ONE_CORE, timers.PEERS, timers.TIMERS, timers.Result
+interpreter = timers.interpreter
 
 ROUNDS = 5
 GYM_20: Run = ("ev2gym", "profit", "20", "10")
@@ -116,6 +122,15 @@ def threads_profile(days: int, venvs: Path) -> str:
 def briefly(run: Run) -> Run:
     """One of our runs with two episodes."""
     return (*run[:3], "2", *run[4:])
+
+
+def start_up(venvs: Path, cold: bool, rounds: int = ROUNDS) -> str:
+    """From `import ev2marl` to the end of the first step, as a sentence."""
+    warm_s = statistics.median(timers.first_step_s("ev2marl", venvs) for _ in range(rounds))
+    text = f"From `import ev2marl` to the first step: {warm_s:.1f} s once compiled"
+    if not cold:
+        return f"{text}."
+    return f"{text}, and {timers.first_step_s('ev2marl', venvs, True):.1f} s the first time."
 
 
 def main() -> None:

@@ -43,7 +43,7 @@ def write_log(path: Path, rows: int) -> None:
             )
 
 
-def measure(checkout: Path, path: Path) -> tuple[int, float, float]:
+def measure(path: Path, checkout: Path = Path(__file__).parents[1]) -> tuple[int, float, float]:
     """Usable rows, CPU seconds, and the peak memory of the process in GB."""
     command = [sys.executable, "-c", MEASURE, str(path)]
     usable, seconds, peak = json.loads(subprocess.check_output(command, cwd=checkout))
@@ -67,7 +67,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_log(path := Path(folder) / "log.csv", rows)
         size_mb = path.stat().st_size / 1e6
-        runs = np.array([[measure(c, path) for c in checkouts.values()] for _ in range(rounds)])
+        runs = np.array([[measure(path, c) for c in checkouts.values()] for _ in range(rounds)])
     table = [
         {
             "Code": name,

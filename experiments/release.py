@@ -8,7 +8,6 @@ import argparse
 import json
 import statistics
 import subprocess
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,8 +19,8 @@ from experiments.timers import (
     RELEASE,
     TIMERS,
     environment_of,
+    first_step_s,
     interpreter,
-    measure,
     reinstall_checkout,
 )
 from experiments.writeup import machine, markdown, publish
@@ -140,20 +139,14 @@ def row_of(race: Race, venvs: Path) -> dict[str, str]:
 
 def start_up(venvs: Path) -> str:
     """The table of seconds from `import ev2marl` to the end of the first step."""
-
-    def seconds(package: str, is_cold: bool) -> float:
-        with tempfile.TemporaryDirectory() as empty:
-            cache = {"NUMBA_CACHE_DIR": empty} if is_cold else {}
-            run = (package, "start", "workplace", "1")
-            return float(measure(run, venvs, **cache)["seconds"][0])
-
     rows = []
     for what, is_cold, starts in (
-        ("Once compiled", 0, WARM_STARTS),
-        ("The first time", 1, COLD_STARTS),
+        ("Once compiled", False, WARM_STARTS),
+        ("The first time", True, COLD_STARTS),
     ):
         times = [
-            [seconds(p, bool(is_cold)) for p in ("release", "checkout")] for _ in range(starts)
+            [first_step_s(p, venvs, is_cold) for p in ("release", "checkout")]
+            for _ in range(starts)
         ]
         before_s, now_s = map(statistics.median, zip(*times, strict=True))
         rows.append(

@@ -5,6 +5,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import venv
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,6 +15,7 @@ from ev2marl.evaluation.workers import ONE_THREAD
 
 TIMERS = Path(__file__).parent / "peers"
 ROOT = Path(__file__).parent.parent.absolute()
+ONE_CORE = ONE_THREAD
 RELEASE = "bf2adc3"
 _PINNED = f"--constraint={ROOT / 'constraints.txt'}"
 PEERS = {
@@ -51,7 +53,7 @@ def reinstall_checkout(venvs: Path) -> None:
 
 def environment_of(package: str) -> dict[str, str]:
     """One thread for each library, and no way for a peer to import this checkout."""
-    return os.environ | ONE_THREAD | ({"PYTHONPATH": ""} if package in PEERS else {})
+    return os.environ | ONE_CORE | ({"PYTHONPATH": ""} if package in PEERS else {})
 
 
 def measure(run: Run, venvs: Path, **environment: str) -> Result:
@@ -65,6 +67,13 @@ def measure(run: Run, venvs: Path, **environment: str) -> Result:
     if done.returncode:
         raise SystemExit(f"{' '.join(run)} failed:\n{done.stderr}")
     return dict(json.loads(done.stdout.splitlines()[-1]))
+
+
+def first_step_s(package: str, venvs: Path, is_cold: bool = False) -> float:
+    """From `import ev2marl` to the end of the first step; if `is_cold`, with nothing compiled."""
+    with tempfile.TemporaryDirectory() as empty:
+        cache = {"NUMBA_CACHE_DIR": empty} if is_cold else {}
+        return float(measure((package, "start", "workplace", "1"), venvs, **cache)["seconds"][0])
 
 
 def in_turns(runs: Iterable[Run], rounds: int, venvs: Path) -> dict[Run, list[Result]]:

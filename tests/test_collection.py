@@ -17,7 +17,7 @@ def collected(hash_seed, clock_ahead_s):
     done = subprocess.run(
         [sys.executable, "-c", COLLECT, str(clock_ahead_s)],
         cwd=Path(__file__).parents[1],
-        env=os.environ | {"PYTHONHASHSEED": str(hash_seed)},
+        env=os.environ | {"PYTHONHASHSEED": str(hash_seed), "PYTEST_ADDOPTS": ""},
         capture_output=True,
         text=True,
     )

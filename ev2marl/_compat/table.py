@@ -51,7 +51,7 @@ MODULES = {
 NAMES = {
     "baselines.allocation": {"core.battery": "SATISFIED_KWH"},
     "baselines.optimal.central": {"baselines.optimal.oracle": "AS_PLANNED_KW Oracle"},
-    "compiler.intrinsics": {"_compat.intrinsics": "spread"},
+    "compiler.intrinsics": {"_compat.intrinsics": "copy_into spread"},
     "compiler.jit": {"_compat.core": "prefetch", "_compat.intrinsics": "copy_into"},
     "core.battery": {"_compat.core": "hours_to_charge"},
     "core.episodes": {"_compat.core": "known_reduction_kw known_room", "core.known": "known_grid"},

@@ -12,6 +12,7 @@ from ev2marl.envs.setup import set_up
 from ev2marl.evaluation.stored import read_config, read_table, require_numbers
 from ev2marl.generate.data import CURRENCY
 from ev2marl.support.errors import InputError
+from ev2marl.tasks.metrics import NEED_METRICS
 
 PROGRESS = "progress.csv"
 _NEEDED = ("agent_steps", "seconds", "score", "reward", "profit", "satisfaction", "overload_kwh")
@@ -26,7 +27,10 @@ class TrainedRun:
     def load(cls, folder: Path) -> "TrainedRun":
         """Read the folder that holds `progress.csv`, unless its budget is not spent yet."""
         config, progress = read_config(folder), read_table(folder / PROGRESS, _NEEDED)
-        require_numbers(progress, list(progress.columns), folder / PROGRESS)
+        for name in progress.columns:
+            # A run that an earlier release began has no need in its first rows.
+            rows = progress.dropna(subset=name) if name in NEED_METRICS else progress
+            require_numbers(rows, [name], folder / PROGRESS)
         steps, minutes, last = config.get("agent_steps"), config.get("minutes"), progress.max()
         if not isinstance(steps or minutes, int | float):
             raise InputError(f"The config in {folder} is not that of a training run.")
