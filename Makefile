@@ -44,6 +44,8 @@ $(DEV)/installed: pyproject.toml constraints.txt
 	$(DEV)/bin/pip install --quiet -c constraints.txt torch_geometric tqdm
 	@# BenchMARL also asks for torchvision and av, which are large and which only its videos use.
 	$(DEV)/bin/pip install --quiet -c constraints.txt --no-deps benchmarl
+	@# The tests start many processes, and an editable install has no bytecode.
+	$(DEV)/bin/python -m compileall -q ev2marl experiments
 	touch $@
 
 # Pins whatever the development venv holds now. A torch build tag would not resolve elsewhere.
