@@ -12,8 +12,9 @@ demo: $(DEMO)/installed
 
 install: $(DEV)/installed
 
+# Three workers keep two cores busy, as many tests wait for Ray or another process.
 test: $(DEV)/installed
-	$(ISOLATE) $(DEV)/bin/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(ISOLATE) $(DEV)/bin/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 # Kernels check no bounds, so an index that is out of range would otherwise go unseen.
 test-bounds: $(DEV)/installed
