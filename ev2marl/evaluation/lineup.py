@@ -54,7 +54,11 @@ def objective_notes(chosen: Mapping[str, Policy], replays: Sequence[Setup]) -> l
 
 def reserve_notes(chosen: Mapping[str, Policy]) -> list[str]:
     """A scenario does not hold the train days from which planners expect later EVs."""
-    names = [name for name in ("mpc", "robust_mpc") if name in chosen]
+    if not _planners(chosen):
+        return []
+    from ev2marl.baselines.optimal.central import Mpc  # it loads OR-Tools
+
+    names = [name for name, policy in chosen.items() if isinstance(_bare(policy), Mpc)]
     note = (
         f"A replay has no train days, so {' and '.join(names)} may keep a fixed reserve for later "
         "EVs, and then score less than on the same days of a case. See the column later_evs."
